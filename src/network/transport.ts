@@ -1,0 +1,58 @@
+import type { SdkError } from '../base/errors.ts'
+
+/** Carries opaque frames between clients. Everything above it is encrypted, split and repaired for it. */
+export interface NetworkTransport {
+  readonly localId: string
+  /** Resolves once the link is up. */
+  connect(peerId: string): Promise<void>
+  disconnect(peerId: string): Promise<void>
+  /** Sends 16 KiB at most, in order. Resolves when there is room for more. */
+  send(peerId: string, frame: Uint8Array): Promise<void>
+  broadcast(frame: Uint8Array): Promise<void>
+  connectedPeers(): string[]
+  subscribe(listener: (event: TransportEvent) => void): () => void
+  close(): Promise<void>
+  /** @internal Finds and links to the other members of a session. */
+  join?(room: Room): RoomHandle
+  /** @internal A transport that has this redials by itself; for any other, the client calls `connect`. */
+  setRedialPolicy?(policy: RedialPolicy): void
+}
+
+/** More kinds may be added. */
+export type TransportEvent =
+  | { type: 'peerConnected'; peerId: string }
+  /** `deliberate` says that one end called `disconnect` or `close`, so the link is not to be redialled. */
+  | { type: 'peerDisconnected'; peerId: string; deliberate?: boolean }
+  | { type: 'message'; peerId: string; data: Uint8Array }
+
+export interface RedialPolicy {
+  readonly autoReconnect: boolean
+  readonly maxReconnectAttempts: number
+}
+
+export type SignalingState = 'none' | 'connecting' | 'connected' | 'unreachable'
+
+/** One session, as far as a transport needs to know it in order to find its members. */
+export interface Room {
+  /** A hash, safe to show to a signaling server. */
+  readonly topic: string
+  /** 32 bytes that only members have, for sealing what passes through a signaling server. */
+  readonly secret: Uint8Array
+  /** Every member that some path reaches, this peer included, with the members it has a direct channel to. */
+  members(): ReadonlyMap<string, readonly string[]>
+  /** Passes a signal to a member over other members' channels. False if no path is known. May be lost. */
+  relay(peerId: string, signal: Uint8Array): boolean
+  onSignalingState(state: SignalingState): void
+  /** Someone on this topic sent a well-formed signal that `secret` doesn't open. */
+  onStranger(): void
+  onError(error: SdkError): void
+}
+
+export interface RoomHandle {
+  /** `members()` has a new answer. */
+  membersChanged(): void
+  /** A signal that the member `peerId` gave to its `relay`. Throws an `SdkError` if it is malformed. */
+  receiveSignal(peerId: string, signal: Uint8Array): void
+  /** Stops discovery, and closes the links that only this room needed, after what was sent on them. */
+  leave(): void
+}
