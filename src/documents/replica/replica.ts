@@ -1,0 +1,218 @@
+import * as Y from 'yjs'
+import { Emitter } from '../../base/emitter.ts'
+import { type ReportError, SdkError, wrapError } from '../../base/errors.ts'
+import { MAX_WAITING_BYTES } from '../../base/limits.ts'
+import { Changes } from './changes.ts'
+import {
+  applyUpdate,
+  type DecodedUpdate,
+  decodeUpdate,
+  mergeUpdates,
+  ownCopy,
+  type Update,
+} from './update.ts'
+
+/** `view`: edits through the open handle. `app`: deltas, merges, imports and seeds handed in locally. */
+export type UpdateSource = 'view' | 'app' | 'peer' | 'storage'
+
+export interface ReplicaChange {
+  readonly source: UpdateSource
+  /** The update as it came in. */
+  readonly update: Update
+  /** What the document gained. Empty if all of the update waits. */
+  readonly changes: Changes
+  /**
+   * Updates were waiting for a missing one, before or after. Then `changes` and `update` may differ:
+   * keep both in order to keep everything.
+   */
+  readonly waiting: boolean
+}
+
+/** The history is replaced by one update when it grows past these, which bounds memory and rebuilds. */
+const MAX_HISTORY_UPDATES = 4096
+const HISTORY_SLACK_BYTES = 1024 * 1024
+
+/**
+ * The copy of a document that hashes, sync and storage use. No observer, undo manager or app code is near
+ * it. An update is taken whole or not at all: Yjs has no rollback, so a failure rebuilds it from its history.
+ */
+export class Replica {
+  readonly #events: Emitter<ReplicaChange>
+  readonly #report: ReportError
+  #doc = emptyDoc()
+  #history: Update[] = []
+  #historyBytes = 0
+  /** Updates of which nothing can apply yet. Yjs would re-encode all that waits for each of them. */
+  #parked: Update[] = []
+  #parkedBytes = 0
+
+  constructor(report: ReportError) {
+    this.#report = report
+    this.#events = new Emitter(report)
+  }
+
+  /** For reading only, and replaced by a rebuild: don't keep it. */
+  get doc(): Y.Doc {
+    return this.#doc
+  }
+
+  get isEmpty(): boolean {
+    return this.#doc.store.clients.size === 0
+  }
+
+  /** Some update arrived before one that it depends on. */
+  get isWaiting(): boolean {
+    return this.#waitingBytes() > 0
+  }
+
+  subscribe(listener: (change: ReplicaChange) => void): () => void {
+    return this.#events.subscribe(listener)
+  }
+
+  /**
+   * Returns whether the update added anything. Throws `SerializationError` or `LimitExceeded`, and has
+   * then changed nothing.
+   */
+  apply(input: Update, source: UpdateSource): boolean {
+    const update = source === 'view' ? input : ownCopy(input)
+    const trusted = source === 'view' || source === 'storage'
+    const wasWaiting = this.isWaiting
+    const decoded = trusted && !wasWaiting ? undefined : decodeUpdate(update)
+    const waitingBefore = this.#waitingBytes()
+
+    let changes = new Changes()
+    if (wasWaiting && decoded && this.#mustWait(decoded)) this.#park(update)
+    else changes = this.#integrateOrRebuild(update)
+
+    const waitingAfter = this.#waitingBytes()
+    if (!trusted && waitingAfter > Math.max(waitingBefore, MAX_WAITING_BYTES)) {
+      this.#rebuild()
+      throw new SdkError('LimitExceeded', `Over ${MAX_WAITING_BYTES} bytes of updates wait for a missing one`)
+    }
+    if (changes.isEmpty && !wasWaiting && waitingAfter === 0) return false
+    this.#remember(update)
+    this.#events.emit({ source, update, changes, waiting: wasWaiting || waitingAfter > 0 })
+    return !changes.isEmpty || waitingAfter !== waitingBefore
+  }
+
+  /** The whole document without deleted content, followed by whatever waits. */
+  state(): Update[] {
+    return [Changes.everything(this.#doc).encode(this.#doc), ...this.waitingUpdates()]
+  }
+
+  /** Updates that add up to the integrated state, cheaper than encoding it. May hold deleted content. */
+  history(): readonly Update[] {
+    return this.isWaiting ? this.state().slice(0, 1) : this.#history
+  }
+
+  waitingUpdates(): Update[] {
+    const parts = [...pendingUpdates(this.#doc), ...this.#parked]
+    return parts.length > 0 ? [mergeUpdates(parts)] : []
+  }
+
+  #waitingBytes(): number {
+    const { pendingStructs, pendingDs } = this.#doc.store
+    return (pendingStructs?.update.length ?? 0) + (pendingDs?.length ?? 0) + this.#parkedBytes
+  }
+
+  #mustWait({ structs, ds }: DecodedUpdate): boolean {
+    const stateOf = (client: number): number => Y.getState(this.#doc.store, client)
+    return (
+      structs.length + ds.clients.size > 0 &&
+      structs.every(({ id }) => id.clock > stateOf(id.client)) &&
+      [...ds.clients].every(([client, ranges]) => ranges.every(({ clock }) => clock >= stateOf(client)))
+    )
+  }
+
+  #park(update: Update): void {
+    this.#parked.push(update)
+    this.#parkedBytes += update.bytes.length
+  }
+
+  #unpark(): Update[] {
+    this.#parkedBytes = 0
+    return this.#parked.splice(0)
+  }
+
+  #integrateOrRebuild(update: Update): Changes {
+    const wasWaiting = this.isWaiting
+    try {
+      return this.#integrate(update)
+    } catch (cause) {
+      this.#rebuild()
+      const changes = wasWaiting ? this.#integrateWithoutWaiting(update) : undefined
+      if (!changes) throw wrapError('SerializationError', 'A Yjs update could not be applied', cause)
+      this.#report(
+        wrapError('SerializationError', 'Dropped waiting updates that could not be applied', cause),
+      )
+      return changes
+    }
+  }
+
+  /** A bad update that was waiting must not block the good one that releases it. */
+  #integrateWithoutWaiting(update: Update): Changes | undefined {
+    this.#doc.store.pendingStructs = null
+    this.#doc.store.pendingDs = null
+    this.#unpark()
+    try {
+      const changes = this.#integrate(update)
+      this.#condenseHistory()
+      return changes
+    } catch {
+      // The update itself is bad, and the caller reports its first failure.
+      this.#rebuild()
+      return undefined
+    }
+  }
+
+  #integrate(update: Update): Changes {
+    const parked = this.#unpark()
+    const transaction = this.#doc.transact((transaction) => {
+      applyUpdate(this.#doc, update)
+      if (parked.length > 0) applyUpdate(this.#doc, mergeUpdates(parked))
+      // After a remote transaction Yjs tidies formatting by deleting: an edit that nobody made.
+      transaction.local = true
+      return transaction
+    })
+    const changes = new Changes()
+    changes.addTransaction(transaction)
+    return changes
+  }
+
+  #rebuild(): void {
+    this.#doc = emptyDoc()
+    this.#unpark()
+    for (const update of this.#history) {
+      if (this.isWaiting && this.#mustWait(decodeUpdate(update))) this.#park(update)
+      else this.#integrate(update)
+    }
+  }
+
+  #remember(update: Update): void {
+    this.#history.push(update)
+    this.#historyBytes += update.bytes.length
+    const baseBytes = this.#history[0]?.bytes.length ?? 0
+    if (
+      this.#history.length > MAX_HISTORY_UPDATES ||
+      this.#historyBytes > 3 * baseBytes + HISTORY_SLACK_BYTES
+    ) {
+      this.#condenseHistory()
+    }
+  }
+
+  #condenseHistory(): void {
+    this.#history = this.state()
+    this.#historyBytes = this.#history[0]?.bytes.length ?? 0
+  }
+}
+
+function emptyDoc(): Y.Doc {
+  return new Y.Doc({ guid: 'replica' })
+}
+
+/** What Yjs holds back until the updates it depends on arrive. It fires no event for these. */
+export function pendingUpdates({ store }: Y.Doc): Update[] {
+  return [store.pendingStructs?.update, store.pendingDs].flatMap((bytes) =>
+    bytes ? [{ encoding: 2 as const, bytes }] : [],
+  )
+}

@@ -1,0 +1,96 @@
+import * as Y from 'yjs'
+import { SdkError, toSdkError } from '../../base/errors.ts'
+import type { Reader, Writer } from '../../base/wire.ts'
+
+/** A Yjs update in either of Yjs's encodings: 1 is smaller for a keystroke, 2 for a document. */
+export interface Update {
+  readonly encoding: 1 | 2
+  readonly bytes: Uint8Array
+}
+
+export type DecodedUpdate = ReturnType<typeof Y.decodeUpdate>
+
+export function writeUpdate(writer: Writer, update: Update): void {
+  writer.byte(update.encoding).bytes(update.bytes)
+}
+
+export function readUpdate(reader: Reader): Update {
+  const encoding = reader.byte()
+  if (encoding !== 1 && encoding !== 2) throw reader.malformed(`update encoding ${encoding} is unknown`)
+  return { encoding, bytes: reader.bytes() }
+}
+
+export function applyUpdate(doc: Y.Doc, update: Update, origin?: unknown): void {
+  const apply = update.encoding === 1 ? Y.applyUpdate : Y.applyUpdateV2
+  apply(doc, update.bytes, origin)
+}
+
+/** The encoding that `Y.applyUpdate` and the public API take. */
+export function toV1(update: Update): Uint8Array {
+  return update.encoding === 1 ? update.bytes : Y.convertUpdateFormatV2ToV1(update.bytes)
+}
+
+/** `Y.mergeUpdates` is quadratic in the number of its inputs, so many are merged in rounds of a few. */
+const MERGE_FAN_IN = 16
+
+export function mergeUpdates(updates: readonly Update[]): Update {
+  let round = updates.map(toV1)
+  while (round.length > 1) {
+    const inputs = round
+    round = Array.from({ length: Math.ceil(inputs.length / MERGE_FAN_IN) }, (_, group) =>
+      Y.mergeUpdates(inputs.slice(group * MERGE_FAN_IN, (group + 1) * MERGE_FAN_IN)),
+    )
+  }
+  return { encoding: 1, bytes: round[0] ?? Y.mergeUpdates([]) }
+}
+
+/** Yjs reads past the end of a view into the rest of its buffer, and keeps references into it. */
+export function ownCopy(update: Update): Update {
+  return { encoding: update.encoding, bytes: new Uint8Array(update.bytes) }
+}
+
+/** Parses an untrusted update without touching any document. Throws `SerializationError`. */
+export function decodeUpdate(update: Update): DecodedUpdate {
+  try {
+    const decoded = Y.decodeUpdateV2(
+      update.bytes,
+      update.encoding === 1 ? Y.UpdateDecoderV1 : BoundedDecoderV2,
+    )
+    for (const { id, length } of decoded.structs) checkRange(id.client, id.clock, length)
+    for (const [client, ranges] of decoded.ds.clients) {
+      for (const { clock, len } of ranges) checkRange(client, clock, len)
+    }
+    return decoded
+  } catch (cause) {
+    throw toSdkError('SerializationError', 'The bytes are not a Yjs update', cause)
+  }
+}
+
+/** Above this, clocks no longer survive the signed differences of Yjs's second encoding. */
+const MAX_CLOCK = 2 ** 30
+
+function checkRange(client: number, clock: number, length: number): void {
+  if (Number.isSafeInteger(client) && client >= 0 && length > 0 && clock + length <= MAX_CLOCK) return
+  throw new SdkError('SerializationError', 'A Yjs update names an impossible range of edits')
+}
+
+/** Run lengths let a few bytes declare endless items. Our encoder never writes more items than bytes. */
+class BoundedDecoderV2 extends Y.UpdateDecoderV2 {
+  #items = 0
+
+  override readInfo(): number {
+    this.#count()
+    return super.readInfo()
+  }
+
+  override readString(): string {
+    this.#count()
+    return super.readString()
+  }
+
+  #count(): void {
+    // An item reads its info and at most three strings: parent, key and content.
+    if (++this.#items <= 4 * this.restDecoder.arr.length) return
+    throw new SdkError('SerializationError', 'A Yjs update declares more items than its size allows')
+  }
+}

@@ -1,0 +1,27 @@
+import { sha256 } from '@noble/hashes/sha2.js'
+import * as Y from 'yjs'
+import { utf8 } from '../base/bytes.ts'
+import { type DocumentKind, ROOT_NAMES } from './kinds.ts'
+import type { Update } from './replica/update.ts'
+
+/** Editors' client ids have 32 bits, so an id from here up is a seed's. */
+export const FIRST_SEED_CLIENT = 2 ** 32
+const SEED_CLIENT_BYTES = 6
+
+/**
+ * An update that every peer makes identically, so that it appears once however many apply it. Its client
+ * id is a hash of `identity`, which must therefore determine everything that `write` does, for ever.
+ */
+export function makeSeed(identity: string, write: (doc: Y.Doc) => void): Update {
+  const doc = new Y.Doc({ guid: 'seed' })
+  const hash = sha256(utf8(identity)).subarray(0, SEED_CLIENT_BYTES)
+  doc.clientID = FIRST_SEED_CLIENT + hash.reduce((value, byte) => value * 256 + byte, 0)
+  doc.transact(() => write(doc))
+  return { encoding: 1, bytes: Y.encodeStateAsUpdate(doc) }
+}
+
+/** Fixes the kind of a document whose first edit went to one of the app's own roots. */
+export function kindMarker(kind: Exclude<DocumentKind, 'yjs'>): Update {
+  const root = `${ROOT_NAMES[kind]}/kind`
+  return makeSeed(root, (doc) => doc.getMap(root).set('kind', true))
+}
