@@ -1,0 +1,144 @@
+import { checkFunction, checkInteger, checkObject, invalidArgument } from '../src/base/arguments.ts'
+import { quote, SdkError } from '../src/base/errors.ts'
+import { MAX_DELAY_MS } from '../src/base/runtime.ts'
+
+/** A socket that breaks a limit is closed with a code and a reason. Others are not affected. */
+export interface SignalingLimits {
+  /** Default 64 KiB. An offer is about 1 KiB. */
+  maxMessageBytes: number
+  /** Topics for each socket, which is one for each open session. Default 256. */
+  maxTopics: number
+  /** Messages that a socket may send at once, as when it joins all its topics. Default 2,000. */
+  messageBurst: number
+  /** The rate at which the burst is earned back. Default 200. */
+  messagesPerSecond: number
+  /** Sockets of this process. Default 10,000. */
+  maxConnections: number
+  /** Bytes that may wait for a socket that reads slowly. Default 1 MiB. */
+  maxBufferedBytes: number
+  /** How often sockets are pinged; one that stays silent until the next ping is dropped. Default 30,000. */
+  heartbeatMs: number
+}
+
+/** The settings of `startSignaling`. None is needed. */
+export interface SignalingOptions {
+  /** Default 4444. 0 takes any free port. */
+  port?: number
+  /** The address to listen on. Default `127.0.0.1`, which only this machine can reach. */
+  host?: string
+  /** Pages that may connect, such as `https://app.example.com`. Programs send no origin, and always pass. */
+  origins?: readonly string[]
+  /** Gets the client's token, if it sent one, and admits the client by returning `true`. */
+  checkToken?: (token: string | undefined) => boolean | Promise<boolean>
+  /** `stun:` URLs to hand to clients. */
+  stun?: readonly string[]
+  /** `turn:` and `turns:` URLs to hand to clients, with credentials made from `turnSecret`. */
+  turn?: readonly string[]
+  /** coturn's `static-auth-secret`. It never leaves this process. */
+  turnSecret?: string
+  /** How long TURN credentials last. Clients get new ones after a third of it. Default one hour. */
+  turnLifetimeMs?: number
+  /** A `redis://` or `rediss://` URL. Processes that share it act as one. Needs the package `redis`. */
+  redis?: string
+  limits?: Partial<SignalingLimits>
+  /** Told of faults that don't stop the server, such as losing Redis. Default `console.error`. */
+  log?: (line: string) => void
+}
+
+export type Settings = Required<Omit<SignalingOptions, 'origins' | 'checkToken' | 'redis' | 'limits'>> &
+  Pick<SignalingOptions, 'origins' | 'checkToken' | 'redis'> & { limits: SignalingLimits }
+
+const DEFAULT_LIMITS: SignalingLimits = {
+  maxMessageBytes: 64 * 1024,
+  maxTopics: 256,
+  messageBurst: 2000,
+  messagesPerSecond: 200,
+  maxConnections: 10_000,
+  maxBufferedBytes: 1024 * 1024,
+  heartbeatMs: 30_000,
+}
+
+const DEFAULTS: Settings = {
+  port: 4444,
+  host: '127.0.0.1',
+  origins: undefined,
+  checkToken: undefined,
+  stun: [],
+  turn: [],
+  turnSecret: '',
+  turnLifetimeMs: 3_600_000,
+  redis: undefined,
+  limits: DEFAULT_LIMITS,
+  log: (line) => console.error(line),
+}
+
+/** Credentials expire on a whole second, and a third of their life must be longer than that. */
+const MIN_TURN_LIFETIME_MS = 3000
+const HOST_AND_PORT = String.raw`([\w.-]+|\[[\da-fA-F:.]+\])(:\d{1,5})?`
+// Browsers throw on any other form, which would leave every client unable to dial.
+const STUN_URL = new RegExp(`^stuns?:${HOST_AND_PORT}$`)
+const TURN_URL = new RegExp(String.raw`^turns?:${HOST_AND_PORT}(\?transport=(udp|tcp))?$`)
+
+/** Fills in the defaults. Throws `InvalidArgument`, naming the option. */
+export function readOptions(options: SignalingOptions): Settings {
+  const settings = withDefaults('options', options, DEFAULTS)
+  const { port, host, origins, checkToken, stun, turn, turnSecret, redis } = settings
+  checkInteger('port', port, 0, 65_535)
+  if (typeof host !== 'string' || host === '') throw invalidArgument('host', 'an address or a name', host)
+  if (origins !== undefined) {
+    checkEach('origins', origins, 'an origin such as https://app.example.com, with no path', isOrigin)
+  }
+  if (checkToken !== undefined) checkFunction('checkToken', checkToken)
+  checkEach('stun', stun, 'a URL such as stun:example.com:3478', (url) => isIceUrl(url, STUN_URL))
+  checkEach('turn', turn, 'a URL such as turn:example.com:3478', (url) => isIceUrl(url, TURN_URL))
+  if (turn.length > 0 && (typeof turnSecret !== 'string' || turnSecret === '')) {
+    throw new SdkError('InvalidArgument', "turn needs turnSecret, which is coturn's static-auth-secret")
+  }
+  checkInteger('turnLifetimeMs', settings.turnLifetimeMs, MIN_TURN_LIFETIME_MS, MAX_DELAY_MS)
+  if (redis !== undefined && !(/^rediss?:\/\/./.test(redis) && URL.canParse(redis))) {
+    // The value may hold a password, so it is not quoted.
+    throw new SdkError('InvalidArgument', 'redis must be a URL such as redis://127.0.0.1:6379')
+  }
+  checkFunction('log', settings.log)
+  const limits = withDefaults('limits', settings.limits, DEFAULT_LIMITS)
+  for (const [name, value] of Object.entries(limits)) checkInteger(`limits.${name}`, value, 1, MAX_DELAY_MS)
+  return { ...settings, limits, origins: origins?.map((origin) => origin.replace(/\/$/, '').toLowerCase()) }
+}
+
+/** An unknown name is refused, since a misspelt `origins` or `checkToken` would leave the server open. */
+function withDefaults<Values extends object>(name: string, given: object, defaults: Values): Values {
+  checkObject(name, given)
+  const chosen = Object.entries(given).filter(([, value]) => value !== undefined)
+  for (const [key] of chosen) {
+    if (!Object.hasOwn(defaults, key)) {
+      const known = Object.keys(defaults).join(', ')
+      throw new SdkError('InvalidArgument', `${quote(key)} is not one of the ${name}: ${known}`)
+    }
+  }
+  return { ...defaults, ...Object.fromEntries(chosen) }
+}
+
+function checkEach(
+  name: string,
+  values: unknown,
+  expected: string,
+  accepts: (value: string) => boolean,
+): void {
+  if (!Array.isArray(values)) throw invalidArgument(name, 'an array', values)
+  for (const value of values) {
+    if (typeof value !== 'string' || !accepts(value))
+      throw invalidArgument(`each of ${name}`, expected, value)
+  }
+}
+
+function isOrigin(text: string): boolean {
+  if (!URL.canParse(text) || text.includes('*')) return false
+  const { protocol, host } = new URL(text)
+  return text.replace(/\/$/, '').toLowerCase() === `${protocol}//${host}`.toLowerCase()
+}
+
+function isIceUrl(text: string, form: RegExp): boolean {
+  const match = form.exec(text)
+  const port = Number(match?.[2]?.slice(1) ?? 1)
+  return match !== null && port >= 1 && port <= 65_535
+}

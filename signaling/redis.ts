@@ -1,0 +1,148 @@
+import { randomUUID } from 'node:crypto'
+import { wrapError } from '../src/base/errors.ts'
+import { importOptional } from '../src/base/optional-package.ts'
+import type { Bridge, Hub } from './hub.ts'
+
+const CHANNEL_PREFIX = 'reconverge:1:'
+const RETRY_MS = 500
+const PING_MS = 5000
+/** A Redis that answers no ping for this long counts as lost, though its socket never closed. */
+const SILENCE_MS = 3 * PING_MS
+/** Commands that may wait for a slow Redis, before it counts as lost. */
+const MAX_WAITING_COMMANDS = 100_000
+
+const loadRedis = () => importOptional('redis', 'Signaling through Redis', () => import('redis'))
+
+// RESP 3 lets one connection subscribe and publish, so no answer can come before the subscription that awaits it.
+const createClient = async (url: string) =>
+  (await loadRedis()).createClient({
+    url,
+    RESP: 3,
+    commandsQueueMaxLength: MAX_WAITING_COMMANDS,
+    socket: { reconnectStrategy: false, socketTimeout: SILENCE_MS },
+    pingInterval: PING_MS,
+  })
+
+type RedisClient = Awaited<ReturnType<typeof createClient>>
+
+export interface RedisEvents {
+  log(line: string): void
+  /** Redis is back. Whatever was published while it was gone never reached the other processes. */
+  onRecovered(): void
+}
+
+/** Carries each topic over a Redis channel of its own, so a process hears only the topics it has members of. */
+export class RedisBridge implements Bridge {
+  readonly #url: string
+  readonly #hub: Hub
+  readonly #events: RedisEvents
+  /** Starts each message, so that we can skip our own. */
+  readonly #sender = randomUUID()
+  readonly #subscriptions = new Map<string, Promise<void>>()
+  #client: RedisClient | undefined
+  #retry: NodeJS.Timeout | undefined
+  #closed = false
+
+  constructor(url: string, hub: Hub, events: RedisEvents) {
+    this.#url = url
+    this.#hub = hub
+    this.#events = events
+  }
+
+  get connected(): boolean {
+    return this.#client !== undefined
+  }
+
+  async connect(): Promise<void> {
+    const client = await createClient(this.#url)
+    client.on('error', (cause: unknown) => this.#lose(client, cause))
+    try {
+      await client.connect()
+    } catch (cause) {
+      if (client.isOpen) client.destroy()
+      throw wrapError('ConnectionFailed', `Could not connect to Redis at ${new URL(this.#url).host}`, cause)
+    }
+    if (this.#closed) return client.destroy()
+    this.#client = client
+    for (const topic of this.#hub.topics()) this.watch(topic)
+  }
+
+  watch(topic: string): void {
+    const client = this.#client
+    if (!client) return
+    this.#subscriptions.set(topic, this.#check(client, client.subscribe(channelOf(topic), this.#receive)))
+  }
+
+  unwatch(topic: string): void {
+    const client = this.#client
+    const subscription = this.#subscriptions.get(topic)
+    this.#subscriptions.delete(topic)
+    // The client library can lose a later subscription if this overtakes the answer to the first.
+    subscription?.then(() => {
+      if (!client || client !== this.#client || this.#subscriptions.has(topic)) return
+      this.#check(client, client.unsubscribe(channelOf(topic)))
+    })
+  }
+
+  publish(topic: string, text: string): void {
+    const client = this.#client
+    if (client) this.#check(client, client.publish(channelOf(topic), this.#sender + text))
+  }
+
+  close(): void {
+    this.#closed = true
+    clearTimeout(this.#retry)
+    this.#drop()
+  }
+
+  readonly #receive = (text: string): void => {
+    if (text.startsWith(this.#sender)) return
+    try {
+      this.#hub.deliver(JSON.parse(text.slice(this.#sender.length)))
+    } catch {
+      this.#events.log('Dropped a malformed message from Redis')
+    }
+  }
+
+  #check(client: RedisClient, command: Promise<unknown>): Promise<void> {
+    return command.then(
+      () => {},
+      (cause) => this.#lose(client, cause),
+    )
+  }
+
+  #lose(client: RedisClient, cause: unknown): void {
+    if (client !== this.#client) return
+    this.#events.log(wrapError('NetworkError', 'Lost Redis, and will keep trying it', cause).message)
+    this.#drop()
+    this.#retryLater()
+  }
+
+  #drop(): void {
+    const client = this.#client
+    this.#client = undefined
+    this.#subscriptions.clear()
+    if (client?.isOpen) client.destroy()
+  }
+
+  #retryLater(lastFailure?: string): void {
+    if (this.#closed) return
+    this.#retry = setTimeout(async () => {
+      try {
+        await this.connect()
+      } catch (error) {
+        const { message } = error as Error
+        if (message !== lastFailure) this.#events.log(message)
+        return this.#retryLater(message)
+      }
+      if (this.#closed) return
+      this.#events.log('Redis is back')
+      this.#events.onRecovered()
+    }, RETRY_MS)
+  }
+}
+
+/** JSON escapes half a surrogate pair, which UTF-8 would turn into another topic's name. */
+function channelOf(topic: string): string {
+  return CHANNEL_PREFIX + JSON.stringify(topic).slice(1, -1)
+}
