@@ -1,0 +1,15 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { ROOT } from './lib/entries.js'
+import { findLayerFaults } from './lib/layers.js'
+
+const files = ['src', 'signaling', 'demo']
+  .flatMap((top) =>
+    readdirSync(join(ROOT, top), { recursive: true }).map((file) => `${top}/${file.replaceAll('\\', '/')}`),
+  )
+  .filter((path) => /\.tsx?$/.test(path) && !/\/(node_modules|dist)\/|\.config\.ts$/.test(path))
+const faults = files.flatMap((path) => findLayerFaults(path, readFileSync(join(ROOT, path), 'utf8')))
+
+for (const fault of faults) console.error(fault)
+console.log(`Import layers: ${files.length} files, ${faults.length} faults`)
+process.exitCode = faults.length > 0 ? 1 : 0
