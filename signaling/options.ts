@@ -48,7 +48,7 @@ export interface SignalingOptions {
 export type Settings = Required<Omit<SignalingOptions, 'origins' | 'checkToken' | 'redis' | 'limits'>> &
   Pick<SignalingOptions, 'origins' | 'checkToken' | 'redis'> & { limits: SignalingLimits }
 
-const DEFAULT_LIMITS: SignalingLimits = {
+export const DEFAULT_LIMITS: SignalingLimits = {
   maxMessageBytes: 64 * 1024,
   maxTopics: 256,
   messageBurst: 2000,

@@ -1,29 +1,27 @@
 import { randomUUID } from 'node:crypto'
 import { wrapError } from '../src/base/errors.ts'
-import { importOptional } from '../src/base/optional-package.ts'
 import type { Bridge, Hub } from './hub.ts'
+import { requireOptional } from './optional-package.ts'
 
 const CHANNEL_PREFIX = 'reconverge:1:'
 const RETRY_MS = 500
+/** A Redis that hasn't answered one ping by the next counts as lost, though its socket never closed. */
 const PING_MS = 5000
-/** A Redis that answers no ping for this long counts as lost, though its socket never closed. */
-const SILENCE_MS = 3 * PING_MS
+/** Ends a handshake that gets no answer. Longer than `PING_MS`, so it never ends an idle connection. */
+const IDLE_MS = 2 * PING_MS
 /** Commands that may wait for a slow Redis, before it counts as lost. */
 const MAX_WAITING_COMMANDS = 100_000
 
-const loadRedis = () => importOptional('redis', 'Signaling through Redis', () => import('redis'))
-
 // RESP 3 lets one connection subscribe and publish, so no answer can come before the subscription that awaits it.
-const createClient = async (url: string) =>
-  (await loadRedis()).createClient({
+const createClient = (url: string) =>
+  requireOptional<typeof import('redis')>('redis', 'Signaling through Redis').createClient({
     url,
     RESP: 3,
     commandsQueueMaxLength: MAX_WAITING_COMMANDS,
-    socket: { reconnectStrategy: false, socketTimeout: SILENCE_MS },
-    pingInterval: PING_MS,
+    socket: { reconnectStrategy: false, socketTimeout: IDLE_MS },
   })
 
-type RedisClient = Awaited<ReturnType<typeof createClient>>
+type RedisClient = ReturnType<typeof createClient>
 
 export interface RedisEvents {
   log(line: string): void
@@ -41,6 +39,7 @@ export class RedisBridge implements Bridge {
   readonly #subscriptions = new Map<string, Promise<void>>()
   #client: RedisClient | undefined
   #retry: NodeJS.Timeout | undefined
+  #pinging: NodeJS.Timeout | undefined
   #closed = false
 
   constructor(url: string, hub: Hub, events: RedisEvents) {
@@ -54,7 +53,7 @@ export class RedisBridge implements Bridge {
   }
 
   async connect(): Promise<void> {
-    const client = await createClient(this.#url)
+    const client = createClient(this.#url)
     client.on('error', (cause: unknown) => this.#lose(client, cause))
     try {
       await client.connect()
@@ -64,6 +63,7 @@ export class RedisBridge implements Bridge {
     }
     if (this.#closed) return client.destroy()
     this.#client = client
+    this.#startPinging(client)
     for (const topic of this.#hub.topics()) this.watch(topic)
   }
 
@@ -104,6 +104,16 @@ export class RedisBridge implements Bridge {
     }
   }
 
+  #startPinging(client: RedisClient): void {
+    let answered = true
+    this.#pinging = setInterval(async () => {
+      if (!answered) return this.#lose(client, `it answered no ping in ${PING_MS} ms`)
+      answered = false
+      await this.#check(client, client.ping())
+      answered = true
+    }, PING_MS)
+  }
+
   #check(client: RedisClient, command: Promise<unknown>): Promise<void> {
     return command.then(
       () => {},
@@ -121,6 +131,7 @@ export class RedisBridge implements Bridge {
   #drop(): void {
     const client = this.#client
     this.#client = undefined
+    clearInterval(this.#pinging)
     this.#subscriptions.clear()
     if (client?.isOpen) client.destroy()
   }
