@@ -94,6 +94,10 @@ export class DocumentView {
     return this.#awareness
   }
 
+  get isEditable(): boolean {
+    return !this.#ended && !this.host.readOnly
+  }
+
   checkEditable(): void {
     if (this.#ended) throw this.#ended
     if (this.host.readOnly) {
@@ -112,6 +116,16 @@ export class DocumentView {
   /** Says what the running transaction did, for subscribers to hear when it ends. */
   describe(event: DocumentEvent): void {
     if (this.events.hasListeners) this.#described.push(event)
+  }
+
+  /** Keeps events from subscribers until the result is called. */
+  holdEvents(): () => void {
+    this.ydoc.off('afterAllTransactions', this.#deliver)
+    return () => {
+      if (this.#ended) return
+      this.ydoc.on('afterAllTransactions', this.#deliver)
+      this.#deliver()
+    }
   }
 
   /** The whole document, edits of this tick included. */
