@@ -27,3 +27,11 @@ export const MAX_PRESENCE_BYTES = 64 * KIB
 export const MAX_MEMBERS = 4096
 /** Arrays and objects inside each other. Keeps every recursive walk far from the stack's end. */
 export const MAX_JSON_DEPTH = 100
+/** Frames from one peer in one session. Senders keep to half of each figure. */
+export const MAX_FRAMES = { burst: 50_000, perSecond: 20_000 }
+/** Handshakes started by one peer in one session. Each costs a few milliseconds of curve arithmetic. */
+export const MAX_HANDSHAKES = { burst: 100, perSecond: 10 }
+/** Sync requests from one peer that are being answered at once. An honest peer has a handful. */
+export const MAX_OPEN_REQUESTS = 32
+/** Documents in one sync request, which bounds `maxBatchSize`. */
+export const MAX_BATCH_SIZE = 10_000

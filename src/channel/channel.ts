@@ -1,0 +1,220 @@
+import { concatBytes, NO_BYTES } from '../base/bytes.ts'
+import { type Deferred, deferred } from '../base/deferred.ts'
+import { SdkError, toSdkError, wrapError } from '../base/errors.ts'
+import { MAX_FRAMES } from '../base/limits.ts'
+import { RateLimit } from '../base/rate-limit.ts'
+import { type Runtime, Timer } from '../base/runtime.ts'
+import { Reader, Writer } from '../base/wire.ts'
+import type { Hello } from './hello.ts'
+import { Liveness } from './liveness.ts'
+import { type ChannelKeys, seal, unseal } from './noise.ts'
+import { FIRST_SIGNAL, Joiner, Splitter, STREAMS, type Stream, streamOf } from './streams.ts'
+
+const SIGNALS = { hello: FIRST_SIGNAL, ping: FIRST_SIGNAL + 1, pong: FIRST_SIGNAL + 2, bye: FIRST_SIGNAL + 3 }
+const SEND_RATE = { burst: MAX_FRAMES.burst / 2, perSecond: MAX_FRAMES.perSecond / 2 }
+const SEND_RATE_WAIT_MS = 10
+/** How much of the queue still leaves on a deliberate close: the last keystrokes, not a whole transfer. */
+const PARTING_FRAMES = 32
+
+export type Route = 'direct' | 'tab' | 'mesh'
+
+export type ChannelEnd =
+  /** The peer closed it on purpose. */
+  | { type: 'left' }
+  | { type: 'silent' }
+  /** A frame was lost or damaged on the way. */
+  | { type: 'damaged'; error: SdkError }
+  /** The peer sealed something that no honest peer sends. */
+  | { type: 'misbehaved'; error: SdkError }
+
+export interface ChannelOptions {
+  readonly runtime: Runtime
+  readonly peerId: string
+  readonly route: Route
+  readonly id: number
+  readonly keys: ChannelKeys
+  /** Sends the body of a data frame, and resolves when there is room for more. */
+  transmit(body: Uint8Array): Promise<void>
+  /** Checks the peer's first frame, or throws. */
+  readHello(bytes: Uint8Array): Hello
+  onOpen(): void
+  /** May throw an `SdkError`, which ends the channel. */
+  onMessage(message: Uint8Array): void
+  onEnd(end: ChannelEnd): void
+}
+
+/** Sealed, ordered messages of any size to one peer. It delivers all of them or ends: there is no resending. */
+export class Channel {
+  readonly peerId: string
+  readonly route: Route
+  readonly id: number
+  /** Nothing is believed of the peer until its greeting is checked. */
+  peer: Hello = { readOnly: true, autoSync: false }
+  /** Counts frames of large transfers, so that a slow one can be told from a stalled one. */
+  bulkFramesReceived = 0
+  readonly #options: ChannelOptions
+  readonly #splitter = new Splitter()
+  readonly #joiner = new Joiner()
+  readonly #liveness: Liveness
+  readonly #sendRate: RateLimit
+  readonly #receiveRate: RateLimit
+  readonly #rateTimer: Timer
+  #state: 'greeting' | 'open' | 'closed' = 'greeting'
+  #sent = 0
+  #received = 0
+  #isSending = false
+  #drained: Deferred | undefined
+
+  constructor(options: ChannelOptions) {
+    const { runtime } = options
+    this.#options = options
+    this.peerId = options.peerId
+    this.route = options.route
+    this.id = options.id
+    this.#sendRate = new RateLimit(runtime, SEND_RATE)
+    this.#receiveRate = new RateLimit(runtime, MAX_FRAMES)
+    this.#rateTimer = new Timer(runtime)
+    this.#liveness = new Liveness(runtime, {
+      ping: () => this.#signal(SIGNALS.ping),
+      onDead: () => this.#end({ type: 'silent' }),
+    })
+  }
+
+  get isOpen(): boolean {
+    return this.#state === 'open'
+  }
+
+  get roundTripMs(): number | undefined {
+    return this.#liveness.roundTripMs
+  }
+
+  queuedBytes(stream: Stream): number {
+    return this.#splitter.queuedBytes(stream)
+  }
+
+  greet(hello: Uint8Array): void {
+    this.#signal(SIGNALS.hello, hello)
+  }
+
+  /** Never waits and never throws. On a closed channel the message is lost, as if in flight. */
+  send(stream: Stream, message: Uint8Array): void {
+    if (!this.isOpen) return
+    this.#splitter.push(stream, message)
+    if (!this.#isSending && !this.#rateTimer.running) void this.#pump()
+  }
+
+  /** Resolves once a further frame has left, or at once if nothing is queued. */
+  async progress(): Promise<void> {
+    if (this.#splitter.isEmpty || !this.isOpen) return
+    this.#drained ??= deferred()
+    await this.#drained.promise
+  }
+
+  receive(body: Uint8Array): void {
+    const piece = this.#state === 'closed' ? undefined : this.#unseal(body)
+    if (!piece) return
+    try {
+      if (!this.#receiveRate.take()) {
+        throw new SdkError('LimitExceeded', `It sent over ${MAX_FRAMES.perSecond} frames a second`)
+      }
+      this.#handle(piece)
+    } catch (cause) {
+      this.reject(toSdkError('Internal', 'A message could not be handled', cause))
+    }
+  }
+
+  /** Drops the peer for something that it sent. */
+  reject(error: SdkError): void {
+    this.#end({ type: 'misbehaved', error })
+  }
+
+  /** Tells the peer, so that it neither waits nor dials again. */
+  leave(): void {
+    for (let count = 0; count < PARTING_FRAMES && this.isOpen; count++) {
+      const piece = this.#splitter.next()
+      if (piece) void this.#transmit(piece)
+    }
+    if (this.#state !== 'closed') this.#signal(SIGNALS.bye)
+    this.close()
+  }
+
+  close(): void {
+    this.#state = 'closed'
+    this.#liveness.stop()
+    this.#rateTimer.stop()
+    this.#drained?.resolve()
+  }
+
+  #unseal(body: Uint8Array): Uint8Array | undefined {
+    const reader = new Reader(body, 'A frame')
+    try {
+      const counter = reader.uint()
+      const piece = unseal(this.#options.keys.receive, counter, reader.rest())
+      if (!piece) throw reader.malformed('it was damaged on the way')
+      if (counter < this.#received) return undefined
+      if (counter > this.#received) throw new SdkError('NetworkError', 'A frame was lost on the way')
+      this.#received++
+      this.#liveness.onReceived()
+      return piece
+    } catch (cause) {
+      this.#end({ type: 'damaged', error: toSdkError('Internal', 'A frame could not be read', cause) })
+      return undefined
+    }
+  }
+
+  #handle(piece: Uint8Array): void {
+    const first = new Reader(piece, 'A frame').byte()
+    if (first === SIGNALS.bye) this.#end({ type: 'left' })
+    else if (this.#state === 'greeting') this.#open(first, piece.subarray(1))
+    else if (first === SIGNALS.ping) this.#signal(SIGNALS.pong)
+    else if (first === SIGNALS.pong) this.#liveness.onPong()
+    else if (first < FIRST_SIGNAL) {
+      if (streamOf(piece) === STREAMS.bulk) this.bulkFramesReceived++
+      const message = this.#joiner.add(piece)
+      if (message) this.#options.onMessage(message)
+    }
+  }
+
+  #open(first: number, hello: Uint8Array): void {
+    if (first !== SIGNALS.hello) throw new SdkError('SerializationError', 'Its first frame is not a greeting')
+    this.peer = this.#options.readHello(hello)
+    this.#state = 'open'
+    this.#options.onOpen()
+    if (this.isOpen) this.#liveness.start()
+  }
+
+  async #pump(): Promise<void> {
+    this.#isSending = true
+    while (this.isOpen && !this.#splitter.isEmpty) {
+      if (!this.#sendRate.take()) {
+        this.#rateTimer.start(SEND_RATE_WAIT_MS, () => void this.#pump())
+        break
+      }
+      await this.#transmit(this.#splitter.next() ?? NO_BYTES)
+      this.#drained?.resolve()
+      this.#drained = undefined
+    }
+    this.#isSending = false
+  }
+
+  #signal(signal: number, payload: Uint8Array = NO_BYTES): void {
+    void this.#transmit(concatBytes([Uint8Array.of(signal), payload]))
+  }
+
+  async #transmit(piece: Uint8Array): Promise<void> {
+    const counter = this.#sent++
+    this.#liveness.onSent()
+    const body = new Writer().uint(counter).raw(seal(this.#options.keys.send, counter, piece))
+    try {
+      await this.#options.transmit(body.finish())
+    } catch (cause) {
+      this.#end({ type: 'damaged', error: wrapError('NetworkError', 'A frame could not be sent', cause) })
+    }
+  }
+
+  #end(end: ChannelEnd): void {
+    if (this.#state === 'closed') return
+    this.close()
+    this.#options.onEnd(end)
+  }
+}

@@ -1,0 +1,291 @@
+import { NO_BYTES } from '../base/bytes.ts'
+import { quote, type ReportError, SdkError, wrapError } from '../base/errors.ts'
+import { MAX_HANDSHAKES } from '../base/limits.ts'
+import { RateLimit } from '../base/rate-limit.ts'
+import { backoffMs, type Runtime, randomUint32, Timer } from '../base/runtime.ts'
+import { Writer } from '../base/wire.ts'
+import { Channel, type ChannelEnd, type Route } from './channel.ts'
+import type { Credentials } from './credentials.ts'
+import { encodeFrame, type Frame, PROTOCOL_VERSION, SESSION_TAG_BYTES } from './frames.ts'
+import { decodeHello, encodeHello } from './hello.ts'
+import { NOISE_KEY_BYTES, NoiseHandshake } from './noise.ts'
+
+/** A handshake that hasn't finished by then starts afresh. It doubles, so a slow link gets there too. */
+const HANDSHAKE_MS = { first: 1000, max: 8000 }
+/** Damage is the network's fault, so the channel is back almost at once. */
+const RESTART_MS = { first: 20, max: 1000 }
+/** How long a peer that broke the protocol or a limit is ignored. */
+const PENALTY_MS = { first: 2000, max: 120_000 }
+/** A channel that lasted this long forgives the failures before it. */
+const STABLE_MS = 10_000
+/** A peer stays listed through a restart of its channel that takes no longer than this. */
+const GRACE_MS = 3000
+
+/** The local end of all of a session's connections. */
+export interface Endpoint {
+  readonly runtime: Runtime
+  readonly localId: string
+  readonly credentials: Credentials
+  readonly autoSync: boolean
+  readonly report: ReportError
+  /** A channel opened or ended, or a peer stopped being expected. */
+  onChange(connection: Connection): void
+  onMessage(channel: Channel, message: Uint8Array): void
+  onTraffic(peerId: string, sent: number, received: number): void
+  /** A peer has the session's topic and another secret. */
+  onStranger(): void
+}
+
+export interface Path {
+  readonly peerId: string
+  readonly route: Route
+  send(frame: Uint8Array): Promise<void>
+}
+
+/** Keeps one channel open to one peer over one path: handshakes, restarts and penalties. */
+export class Connection {
+  readonly path: Path
+  readonly #endpoint: Endpoint
+  readonly #retry: Timer
+  readonly #grace: Timer
+  readonly #handshakeRate: RateLimit
+  #current: Channel | undefined
+  /** Its handshake is done, but it replaces `#current` only once the peer greets: an `open` can be replayed. */
+  #candidate: Channel | undefined
+  #opening: { id: number; handshake: NoiseHandshake; frame: Uint8Array } | undefined
+  #attempts = 0
+  #restarts = 0
+  #penalties = 0
+  #isPenalised = false
+  #openedAt = Infinity
+
+  constructor(endpoint: Endpoint, path: Path) {
+    this.#endpoint = endpoint
+    this.path = path
+    this.#retry = new Timer(endpoint.runtime)
+    this.#grace = new Timer(endpoint.runtime)
+    this.#handshakeRate = new RateLimit(endpoint.runtime, MAX_HANDSHAKES)
+  }
+
+  get channel(): Channel | undefined {
+    return this.#current
+  }
+
+  /** The channel is open, or being restarted. */
+  get isAlive(): boolean {
+    return this.#current !== undefined || this.#grace.running
+  }
+
+  /** No channel is open, but one is likely within moments. */
+  get isExpected(): boolean {
+    const isFirstTry = this.#attempts <= 1 && (this.#opening ?? this.#candidate) !== undefined
+    return !this.#current && (isFirstTry || this.#grace.running)
+  }
+
+  /** Nothing is open, and nothing is planned. */
+  get isIdle(): boolean {
+    return !this.#current && !this.#retry.running
+  }
+
+  readonly open = (): void => {
+    this.#isPenalised = false
+    this.#dropAttempt()
+    const id = randomUint32(this.#endpoint.runtime) & 0xffff
+    const handshake = this.#handshake(true, id)
+    const frame = this.#frame('open', id, handshake.write() ?? NO_BYTES)
+    this.#opening = { id, handshake, frame }
+    this.#awaitHandshake()
+    this.#post(frame)
+    this.#endpoint.onChange(this)
+  }
+
+  receive(frame: Frame, size: number): void {
+    if (this.#isPenalised) return
+    this.#endpoint.onTraffic(this.path.peerId, 0, size)
+    const { type, channelId, body } = frame
+    const channel = [this.#current, this.#candidate].find((it) => it?.id === channelId)
+    if (type === 'data') {
+      if (channel) channel.receive(body)
+      else this.#post(this.#frame('unknown', channelId))
+    } else if (type === 'open') {
+      if (!channel) this.#onOpen(channelId, body)
+    } else if (this.#opening?.id === channelId) this.#onAnswer(frame, this.#opening.handshake)
+    else if (type === 'unknown' && channel) this.#restart(channel)
+  }
+
+  /** With `deliberate`, the peer is told. Reports no change. */
+  close(deliberate: boolean): void {
+    if (deliberate) (this.#current ?? this.#candidate)?.leave()
+    this.#stop()
+  }
+
+  /** Drops the peer, and ignores it for a time that doubles with each offence. */
+  penalise(error: SdkError): void {
+    if (this.#isPenalised) return
+    this.#current?.leave()
+    this.#stop()
+    this.#isPenalised = true
+    this.#retry.start(this.#backoff(this.#penalties++, PENALTY_MS), this.open)
+    this.#endpoint.report(wrapError(error.code, `Dropped peer ${quote(this.path.peerId)}`, error))
+    this.#endpoint.onChange(this)
+  }
+
+  #onOpen(id: number, message: Uint8Array): void {
+    if (!this.#handshakeRate.take()) {
+      this.penalise(
+        new SdkError('LimitExceeded', `It began over ${MAX_HANDSHAKES.perSecond} handshakes a second`),
+      )
+      return
+    }
+    const handshake = this.#handshake(false, id)
+    const isMember = handshake.read(message) !== undefined
+    if (isMember && this.#opening && this.#endpoint.localId < this.path.peerId) {
+      // Both ends opened, and the lower id goes on. The peer may not have been listening the first time.
+      this.#post(this.#opening.frame)
+      return
+    }
+    const answer = isMember ? handshake.write() : undefined
+    if (!answer) {
+      this.#post(this.#frame('refused', id))
+      this.#endpoint.onStranger()
+      return
+    }
+    this.#dropAttempt()
+    this.#candidate = this.#makeChannel(id, handshake, false)
+    if (!this.#current) this.#awaitHandshake()
+    this.#post(this.#frame('accept', id, answer))
+  }
+
+  #onAnswer({ type, channelId, body }: Frame, handshake: NoiseHandshake): void {
+    this.#opening = undefined
+    if (type === 'accept') {
+      if (handshake.read(body)) this.#candidate = this.#makeChannel(channelId, handshake, true)
+      return
+    }
+    // The peer will open a channel itself if it joins.
+    this.#stop()
+    if (type === 'refused') this.#endpoint.onStranger()
+    this.#endpoint.onChange(this)
+  }
+
+  #makeChannel(id: number, handshake: NoiseHandshake, initiator: boolean): Channel {
+    const { runtime, credentials, autoSync } = this.#endpoint
+    const { peerId, route } = this.path
+    const keys = handshake.finish()
+    const { handshakeHash } = keys
+    const greet = (): void => channel.greet(encodeHello(credentials, autoSync, { handshakeHash, initiator }))
+    const channel: Channel = new Channel({
+      runtime,
+      peerId,
+      route,
+      id,
+      keys,
+      transmit: (body) => this.#send(this.#frame('data', id, body)),
+      readHello: (bytes) => decodeHello(bytes, credentials, { handshakeHash, initiator: !initiator }),
+      onOpen: () => {
+        if (!initiator) greet()
+        this.#promote(channel)
+      },
+      onMessage: (message) => this.#endpoint.onMessage(channel, message),
+      onEnd: (end) => this.#onEnd(channel, end),
+    })
+    // In a microtask, so that a transport which answers synchronously finds the channel in place.
+    if (initiator) queueMicrotask(greet)
+    return channel
+  }
+
+  #promote(channel: Channel): void {
+    this.#candidate = undefined
+    this.#stop()
+    this.#current = channel
+    this.#openedAt = this.#endpoint.runtime.now()
+    this.#endpoint.onChange(this)
+  }
+
+  #onEnd(channel: Channel, end: ChannelEnd): void {
+    if (this.#endpoint.runtime.now() - this.#openedAt > STABLE_MS) {
+      this.#restarts = 0
+      this.#penalties = 0
+    }
+    this.#openedAt = Infinity
+    if (end.type === 'misbehaved') this.penalise(end.error)
+    else if (end.type === 'damaged') {
+      const what = `Restarting the channel to peer ${quote(this.path.peerId)}`
+      this.#restart(channel)
+      this.#endpoint.report(wrapError(end.error.code, what, end.error))
+    } else {
+      if (channel === this.#current) this.#current = undefined
+      else this.#candidate = undefined
+      if (!this.#current && end.type === 'silent') this.open()
+      else if (!this.#current && !this.#candidate && !this.#opening) this.#stop()
+      this.#endpoint.onChange(this)
+    }
+  }
+
+  #restart(channel: Channel): void {
+    channel.close()
+    if (channel === this.#current) {
+      this.#current = undefined
+      this.#grace.start(GRACE_MS, () => this.#endpoint.onChange(this))
+    } else this.#candidate = undefined
+    if (this.#candidate) this.#awaitHandshake()
+    else if (!this.#current) this.#retry.start(this.#backoff(this.#restarts++, RESTART_MS), this.open)
+    this.#endpoint.onChange(this)
+  }
+
+  #awaitHandshake(): void {
+    // Answering the peer's crossing `open` is still the same attempt.
+    if (this.#opening || this.#attempts === 0) this.#attempts++
+    this.#retry.start(this.#backoff(this.#attempts - 1, HANDSHAKE_MS), this.open)
+  }
+
+  #dropAttempt(): void {
+    this.#candidate?.close()
+    this.#candidate = undefined
+    this.#opening = undefined
+  }
+
+  #stop(): void {
+    this.#dropAttempt()
+    this.#current?.close()
+    this.#current = undefined
+    this.#attempts = 0
+    this.#retry.stop()
+    this.#grace.stop()
+  }
+
+  #backoff(failures: number, { first, max }: { first: number; max: number }): number {
+    return backoffMs(this.#endpoint.runtime, failures, first, max)
+  }
+
+  #handshake(initiator: boolean, channelId: number): NoiseHandshake {
+    const { runtime, localId, credentials } = this.#endpoint
+    const [from, to] = initiator ? [localId, this.path.peerId] : [this.path.peerId, localId]
+    const prologue = new Writer().string('reconverge').uint(PROTOCOL_VERSION).string(from).string(to)
+    return new NoiseHandshake({
+      initiator,
+      prologue: prologue.uint(channelId).finish(),
+      sharedSecret: credentials.channelSecret,
+      ephemeralKey: runtime.randomBytes(NOISE_KEY_BYTES),
+    })
+  }
+
+  #frame(type: Frame['type'], channelId: number, body = NO_BYTES): Uint8Array {
+    const sessionTag = this.#endpoint.credentials.topic.subarray(0, SESSION_TAG_BYTES)
+    return encodeFrame({ type, sessionTag, channelId, body })
+  }
+
+  #send(frame: Uint8Array): Promise<void> {
+    this.#endpoint.onTraffic(this.path.peerId, frame.length, 0)
+    return this.path.send(frame)
+  }
+
+  /** A handshake frame that is lost is made up for by the retry timer. */
+  #post(frame: Uint8Array): void {
+    this.#send(frame).catch((cause: unknown) => {
+      this.#endpoint.report(
+        wrapError('NetworkError', `Could not send to peer ${quote(this.path.peerId)}`, cause),
+      )
+    })
+  }
+}

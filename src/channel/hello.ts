@@ -1,0 +1,46 @@
+import { ed25519 } from '@noble/curves/ed25519.js'
+import { concatBytes, utf8 } from '../base/bytes.ts'
+import { SdkError } from '../base/errors.ts'
+import { Reader, Writer } from '../base/wire.ts'
+import type { Credentials } from './credentials.ts'
+
+const SIGNATURE_BYTES = 64
+const READ_ONLY = 1
+const MANUAL_SYNC = 2
+
+/** What each end says about itself in its first sealed frame. */
+export interface Hello {
+  readonly readOnly: boolean
+  readonly autoSync: boolean
+}
+
+/** One end of one handshake. */
+export interface Speaker {
+  readonly handshakeHash: Uint8Array
+  readonly initiator: boolean
+}
+
+export function encodeHello(credentials: Credentials, autoSync: boolean, speaker: Speaker): Uint8Array {
+  const writer = new Writer().byte((credentials.readOnly ? READ_ONLY : 0) | (autoSync ? 0 : MANUAL_SYNC))
+  const signingKey = credentials.key?.signingKey
+  if (signingKey) writer.raw(ed25519.sign(signedText(speaker), signingKey))
+  return writer.finish()
+}
+
+/** Throws `AccessDenied` if the peer claims to be a writer and can't prove it. Later versions may add bytes. */
+export function decodeHello(bytes: Uint8Array, { key }: Credentials, speaker: Speaker): Hello {
+  const reader = new Reader(bytes, 'A greeting')
+  const flags = reader.byte()
+  const hello = { readOnly: (flags & READ_ONLY) !== 0, autoSync: (flags & MANUAL_SYNC) === 0 }
+  if (hello.readOnly || !key) return hello
+  const signature = reader.raw(Math.min(SIGNATURE_BYTES, reader.remaining))
+  if (signature.length === SIGNATURE_BYTES && ed25519.verify(signature, signedText(speaker), key.verifyKey)) {
+    return hello
+  }
+  throw new SdkError('AccessDenied', "It claims to be a writer, but doesn't have the writer's key")
+}
+
+/** Names the end too, so that a reader can't send a writer's own signature back to it. */
+function signedText({ handshakeHash, initiator }: Speaker): Uint8Array {
+  return concatBytes([utf8(`reconverge 1 writer ${initiator ? 'initiator' : 'responder'}`), handshakeHash])
+}

@@ -1,0 +1,85 @@
+import { quote, type ReportError, SdkError } from '../../base/errors.ts'
+import { MAX_APP_MESSAGE_BYTES } from '../../base/limits.ts'
+import type { Channel, Route } from '../channel.ts'
+import type { Connection } from '../connection.ts'
+import type { Stream } from '../streams.ts'
+import { type Envelope, encodeEnvelope } from './envelopes.ts'
+
+/** Cheapest first. */
+const ROUTES: readonly Route[] = ['tab', 'direct', 'mesh']
+
+const STREAM_OF: Partial<Record<Envelope['type'], Stream>> = {
+  message: 'app',
+  whisper: 'app',
+  tunnel: 'relay',
+}
+
+/**
+ * Past these, what can be lost is dropped for a slow peer instead of queued. A repair makes up for live
+ * updates, and a relayed channel restarts.
+ */
+const MAX_QUEUED_BYTES: Record<Stream, number> = {
+  live: 1024 * 1024,
+  bulk: Infinity,
+  app: 4 * MAX_APP_MESSAGE_BYTES,
+  relay: 2 * MAX_APP_MESSAGE_BYTES,
+}
+
+/** The peers that a session has a channel to, or is about to have. One peer may have several. */
+export class Neighbours {
+  readonly #localId: string
+  readonly #report: ReportError
+  readonly #connections = new Map<Connection, Channel | undefined>()
+  #best = new Map<string, Channel>()
+
+  constructor(localId: string, report: ReportError) {
+    this.#localId = localId
+    this.#report = report
+  }
+
+  /** Takes note of the connection's state, and returns the channels that it ended and opened. */
+  update(connection: Connection): { ended?: Channel; opened?: Channel } {
+    const before = this.#connections.get(connection)
+    const now = connection.channel
+    if (connection.isAlive || connection.isExpected) this.#connections.set(connection, now)
+    else this.#connections.delete(connection)
+    if (before === now) return {}
+    const worstFirst = this.channels().sort((a, b) => ROUTES.indexOf(b.route) - ROUTES.indexOf(a.route))
+    this.#best = new Map(worstFirst.map((channel) => [channel.peerId, channel]))
+    return { ended: before, opened: now }
+  }
+
+  /** Some handshake is under way that is likely to succeed. */
+  get isSettling(): boolean {
+    return [...this.#connections.keys()].some(({ isExpected, path }) => isExpected && path.route !== 'tab')
+  }
+
+  channels(): Channel[] {
+    return [...this.#connections.values()].filter((channel) => channel !== undefined)
+  }
+
+  /** One channel for each peer. */
+  bestChannels(): Iterable<Channel> {
+    return this.#best.values()
+  }
+
+  channelTo(peerId: string): Channel | undefined {
+    return this.#best.get(peerId)
+  }
+
+  /** Sorted. Includes peers whose channel is restarting. */
+  peerIds(route: Route): string[] {
+    const alive = [...this.#connections.keys()].filter(({ isAlive, path }) => isAlive && path.route === route)
+    return alive.map(({ path }) => path.peerId).sort()
+  }
+
+  send(channel: Channel, envelope: Envelope, stream: Stream = STREAM_OF[envelope.type] ?? 'live'): void {
+    const isReliable = envelope.type === 'cards' || envelope.type === 'sync'
+    if (isReliable || channel.queuedBytes(stream) <= MAX_QUEUED_BYTES[stream]) {
+      channel.send(stream, encodeEnvelope(envelope, { sender: this.#localId, receiver: channel.peerId }))
+    } else if (stream === 'app') {
+      const problem = `A message to peer ${quote(channel.peerId)} was dropped: too many wait for its slow link`
+      this.#report(new SdkError('LimitExceeded', problem))
+    }
+  }
+}

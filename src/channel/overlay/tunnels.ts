@@ -1,0 +1,138 @@
+import { SdkError } from '../../base/errors.ts'
+import { MAX_HANDSHAKES, MAX_MEMBERS } from '../../base/limits.ts'
+import { RateLimit } from '../../base/rate-limit.ts'
+import { Timer } from '../../base/runtime.ts'
+import { Connection, type Endpoint } from '../connection.ts'
+import { decodeFrame } from '../frames.ts'
+import type { Neighbours } from './neighbours.ts'
+import type { Topology } from './topology.ts'
+
+/** The graph is left to settle first: the mesh may be about to link the two ends directly. */
+const PLAN_DELAY_MS = 250
+/** A tunnel that was opened for a message or a call is closed when unused for this long. */
+const UNUSED_MS = 60_000
+
+export interface TunnelOwner {
+  topology(): Topology
+  /** Resolves when there is room for more. The frame is lost if there is no path. */
+  forward(peerId: string, frame: Uint8Array): Promise<void>
+}
+
+interface Tunnel {
+  readonly connection: Connection
+  /** Undefined if only the other end wants it. */
+  usedAt: number | undefined
+}
+
+/**
+ * End-to-end channels through other members. They join readers to a writer, and groups of writers that
+ * only readers connect, because documents are taken from proven writers alone.
+ */
+export class Tunnels {
+  readonly #endpoint: Endpoint
+  readonly #neighbours: Neighbours
+  readonly #owner: TunnelOwner
+  readonly #tunnels = new Map<string, Tunnel>()
+  /** Members whose card says writer and whose channel said reader. */
+  readonly #impostors = new Set<string>()
+  readonly #planTimer: Timer
+  readonly #expiryTimer: Timer
+  readonly #newTunnels: RateLimit
+
+  constructor(endpoint: Endpoint, neighbours: Neighbours, owner: TunnelOwner) {
+    this.#endpoint = endpoint
+    this.#neighbours = neighbours
+    this.#owner = owner
+    this.#planTimer = new Timer(endpoint.runtime)
+    this.#expiryTimer = new Timer(endpoint.runtime)
+    this.#newTunnels = new RateLimit(endpoint.runtime, MAX_HANDSHAKES)
+  }
+
+  /** Makes sure that a channel to this member is open or on its way, and keeps it a while. */
+  want(peerId: string): void {
+    const channel = this.#neighbours.channelTo(peerId)
+    if ((channel && channel.route !== 'mesh') || !this.#owner.topology().nextHop(peerId)) return
+    if (this.#neighbours.peerIds('direct').includes(peerId)) return
+    const tunnel = this.#tunnelTo(peerId)
+    tunnel.usedAt = this.#endpoint.runtime.now()
+    if (!this.#expiryTimer.running) this.#expiryTimer.start(UNUSED_MS / 2, this.#plan)
+    if (tunnel.connection.isIdle) tunnel.connection.open()
+  }
+
+  receive(peerId: string, bytes: Uint8Array): void {
+    const frame = decodeFrame(bytes)
+    if (!this.#tunnels.has(peerId)) {
+      if (this.#tunnels.size >= MAX_MEMBERS) {
+        throw new SdkError('LimitExceeded', `Over ${MAX_MEMBERS} channels lead here through other members`)
+      }
+      // A crowd may turn to one writer at once. Those who are not answered try again.
+      if (!this.#newTunnels.take()) return
+      this.replan()
+    }
+    this.#tunnelTo(peerId).connection.receive(frame, bytes.length)
+  }
+
+  replan(): void {
+    if (!this.#planTimer.running) this.#planTimer.start(PLAN_DELAY_MS, this.#plan)
+  }
+
+  /** Closes at once the tunnels whose far end is out of reach. */
+  prune(): void {
+    const topology = this.#owner.topology()
+    for (const peerId of this.#impostors) if (!topology.reaches(peerId)) this.#impostors.delete(peerId)
+    for (const [peerId, { connection }] of this.#tunnels) {
+      if (connection.isAlive && !topology.reaches(peerId)) this.#close(peerId)
+    }
+  }
+
+  close(): void {
+    for (const peerId of this.#tunnels.keys()) this.#close(peerId)
+    this.#planTimer.stop()
+    this.#expiryTimer.stop()
+  }
+
+  readonly #plan = (): void => {
+    const topology = this.#owner.topology()
+    const needed = this.#neededWriter(topology)
+    if (needed !== undefined) this.want(needed)
+    const now = this.#endpoint.runtime.now()
+    for (const [peerId, { connection, usedAt }] of this.#tunnels) {
+      const isUnused = usedAt === undefined ? connection.isIdle : now - usedAt > UNUSED_MS
+      const isBypassed = (this.#neighbours.channelTo(peerId)?.route ?? 'mesh') !== 'mesh'
+      if (isUnused || isBypassed || !topology.reaches(peerId)) this.#close(peerId)
+    }
+    if (this.#tunnels.size > 0) this.#expiryTimer.start(UNUSED_MS / 2, this.#plan)
+  }
+
+  #neededWriter(topology: Topology): string | undefined {
+    const { localId, credentials } = this.#endpoint
+    const channels = [...this.#neighbours.bestChannels()]
+    for (const { peerId, peer } of channels) if (peer.readOnly) this.#impostors.add(peerId)
+    const writers = topology.reachable().filter((it) => topology.isWriter(it) && !this.#impostors.has(it))
+    if (credentials.readOnly) {
+      const sources = channels.filter(({ peer, route }) => !peer.readOnly && route !== 'tab')
+      return (sources.find(({ route }) => route === 'direct') ?? sources[0])?.peerId ?? writers[0]
+    }
+    // The lowest id of each group of linked writers turns to the lowest of all.
+    const [lowest] = writers.sort()
+    return lowest !== localId && topology.linkedWriters().sort()[0] === localId ? lowest : undefined
+  }
+
+  #tunnelTo(peerId: string): Tunnel {
+    const send = (frame: Uint8Array): Promise<void> => this.#owner.forward(peerId, frame)
+    const tunnel = this.#tunnels.get(peerId) ?? {
+      connection: new Connection(this.#endpoint, { peerId, route: 'mesh', send }),
+      usedAt: undefined,
+    }
+    this.#tunnels.set(peerId, tunnel)
+    return tunnel
+  }
+
+  #close(peerId: string): void {
+    const connection = this.#tunnels.get(peerId)?.connection
+    this.#tunnels.delete(peerId)
+    if (!connection) return
+    connection.close(true)
+    this.#endpoint.onChange(connection)
+  }
+}

@@ -1,0 +1,96 @@
+import { concatBytes } from '../base/bytes.ts'
+import { compress, decompress } from '../base/compression.ts'
+import { SdkError } from '../base/errors.ts'
+import { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES } from '../base/limits.ts'
+
+/**
+ * Messages keep their order within a stream, and streams take turns frame by frame. That is how a
+ * keystroke overtakes a large transfer.
+ */
+export const STREAMS = { live: 0, bulk: 1, app: 2, relay: 3 } as const
+export type Stream = keyof typeof STREAMS
+const STREAM_COUNT = 4
+
+/** A piece starts with a byte that holds its stream and these flags. */
+const STREAM_MASK = 0b0011
+const MORE = 0b0100
+const COMPRESSED = 0b1000
+/** First bytes from here up are the channel's own signals. */
+export const FIRST_SIGNAL = 0b1_0000
+
+/** Leaves room for the frame's header and seal, and for wrapping it once more in order to relay it. */
+const PIECE_BYTES = MAX_FRAME_BYTES - 384
+
+interface Outgoing {
+  readonly bytes: Uint8Array
+  readonly flags: number
+  offset: number
+}
+
+/** Queues messages, and cuts them into pieces that each fit a frame. */
+export class Splitter {
+  readonly #queues = Array.from({ length: STREAM_COUNT }, () => ({ messages: new Set<Outgoing>(), bytes: 0 }))
+  #turn = 0
+
+  get isEmpty(): boolean {
+    return this.#queues.every(({ messages }) => messages.size === 0)
+  }
+
+  queuedBytes(stream: Stream): number {
+    return this.#queues[STREAMS[stream]]?.bytes ?? 0
+  }
+
+  push(stream: Stream, message: Uint8Array): void {
+    const queue = this.#queues[STREAMS[stream]]
+    // Relayed frames are sealed already, and so can't shrink.
+    const packed = stream === 'relay' ? undefined : compress(message)
+    const bytes = packed ?? message
+    if (!queue) return
+    queue.messages.add({ bytes, flags: STREAMS[stream] | (packed ? COMPRESSED : 0), offset: 0 })
+    queue.bytes += bytes.length
+  }
+
+  next(): Uint8Array | undefined {
+    for (let tried = 0; tried < STREAM_COUNT; tried++) {
+      const queue = this.#queues[this.#turn]
+      this.#turn = (this.#turn + 1) % STREAM_COUNT
+      const [message] = queue?.messages ?? []
+      if (!queue || !message) continue
+      const part = message.bytes.subarray(message.offset, message.offset + PIECE_BYTES)
+      message.offset += part.length
+      queue.bytes -= part.length
+      const isLast = message.offset === message.bytes.length
+      if (isLast) queue.messages.delete(message)
+      return concatBytes([Uint8Array.of(message.flags | (isLast ? 0 : MORE)), part])
+    }
+    return undefined
+  }
+}
+
+/** Joins pieces again. At most one message for each stream is partly received. */
+export class Joiner {
+  readonly #partial = new Map<number, Uint8Array[]>()
+
+  /** The message that this piece completes, if any. */
+  add(piece: Uint8Array): Uint8Array | undefined {
+    const flags = piece[0] ?? 0
+    const stream = flags & STREAM_MASK
+    const parts = this.#partial.get(stream) ?? []
+    const part = piece.subarray(1)
+    if (parts.length * PIECE_BYTES + part.length > MAX_MESSAGE_BYTES) {
+      throw new SdkError('LimitExceeded', `A message is over the limit of ${MAX_MESSAGE_BYTES} bytes`)
+    }
+    parts.push(part)
+    if (flags & MORE) {
+      this.#partial.set(stream, parts)
+      return undefined
+    }
+    this.#partial.delete(stream)
+    const message = parts.length === 1 ? part : concatBytes(parts)
+    return flags & COMPRESSED ? decompress(message, MAX_MESSAGE_BYTES) : message
+  }
+}
+
+export function streamOf(piece: Uint8Array): number {
+  return (piece[0] ?? 0) & STREAM_MASK
+}
