@@ -1,0 +1,152 @@
+import { quote, SdkError, toSdkError } from '../../base/errors.ts'
+import { type Runtime, Timer } from '../../base/runtime.ts'
+import type { Room } from '../transport.ts'
+import { Announcer } from './announcer.ts'
+import type { Route } from './attempt.ts'
+import { Neighbourhood } from './neighbourhood.ts'
+import type { Peer } from './peer.ts'
+import type { Signaling, Subscriber } from './signaling.ts'
+import type { Announce, Occasion, Sender, Signal, SignalBody } from './signals.ts'
+import { decodeSignal, encodeSignal } from './signals.ts'
+
+/** However many strangers call, they cost the room one signal from us in this time. */
+const STRANGER_REPLY_MS = 1000
+
+export interface RoomHost {
+  readonly sender: Sender
+  readonly runtime: Runtime
+  readonly maxLinks: number
+  readonly signaling: Signaling
+  peer(id: string): Peer
+  knownPeer(id: string): Peer | undefined
+  rooms(): Iterable<MeshRoom>
+  hasCapacity(): boolean
+}
+
+/** One session's side of the mesh: sends and receives its signals, by server or through other members. */
+export class MeshRoom implements Route, Subscriber {
+  readonly room: Room
+  readonly neighbourhood: Neighbourhood
+  readonly #host: RoomHost
+  readonly #announcer: Announcer
+  readonly #strangerPause: Timer
+  #left = false
+
+  constructor(room: Room, host: RoomHost) {
+    const { runtime, maxLinks, peer, knownPeer } = host
+    const shared = { localId: host.sender.from, runtime, members: () => room.members() }
+    this.room = room
+    this.#host = host
+    this.#strangerPause = new Timer(runtime)
+    this.neighbourhood = new Neighbourhood({
+      ...shared,
+      maxLinks,
+      peer,
+      knownPeer,
+      route: this,
+      isSpareElsewhere: (linked) =>
+        [...host.rooms()].every(
+          ({ neighbourhood }) =>
+            neighbourhood === this.neighbourhood || !neighbourhood.uses(linked) || neighbourhood.crowded,
+        ),
+      onMembersLost: () => {
+        if (host.signaling.configured) this.#announcer.hurry()
+      },
+    })
+    this.#announcer = new Announcer({
+      ...shared,
+      onRound: () => {
+        this.neighbourhood.planSoon()
+        // Those who are linking to us already will introduce the rest.
+        return !this.neighbourhood.beingDialled
+      },
+      announce: (occasion) => this.#announce(occasion, true),
+    })
+  }
+
+  send(signal: SignalBody & { to: string }, viaServer: boolean): void {
+    if (this.#left) return
+    const bytes = encodeSignal({ ...this.#host.sender, ...signal })
+    const relayed = this.room.relay(signal.to, bytes)
+    if (viaServer || !relayed) this.#host.signaling.publish(this.room, bytes, { to: signal.to })
+  }
+
+  onSubscribed(): void {
+    this.#announcer.announceNow()
+  }
+
+  onSignal(content: Uint8Array): void {
+    let signal: Signal
+    try {
+      signal = decodeSignal(content)
+    } catch (cause) {
+      this.room.onError(toSdkError('SerializationError', 'A signal is malformed', cause))
+      return
+    }
+    this.#receive(signal, true)
+  }
+
+  onRelayedSignal(peerId: string, content: Uint8Array): void {
+    const signal = decodeSignal(content)
+    if (signal.from !== peerId) {
+      throw new SdkError('SerializationError', `A signal from peer ${quote(peerId)} names another sender`)
+    }
+    this.#receive(signal, false)
+  }
+
+  /** A stranger learns that its password is wrong from a signal of ours that it can't open. */
+  onStranger(wantsReply: boolean): void {
+    if (wantsReply && !this.#strangerPause.running && this.neighbourhood.isGreeter()) {
+      this.#strangerPause.start(STRANGER_REPLY_MS, () => {})
+      this.#announce('routine', false)
+    }
+    this.room.onStranger()
+  }
+
+  wake(): void {
+    this.neighbourhood.wake()
+    // Members are redialled through the mesh, and in a large room every change of tab must not reach everyone.
+    const small = this.room.members().size <= this.#host.maxLinks
+    if (small && this.#host.signaling.open) this.#announcer.announceNow()
+  }
+
+  leave(): void {
+    this.#left = true
+    this.#announcer.stop()
+    this.#strangerPause.stop()
+    this.neighbourhood.stop()
+  }
+
+  #announce(occasion: Occasion, wantsReply: boolean): boolean {
+    const { sender, signaling } = this.#host
+    if (!signaling.open) return false
+    signaling.publish(this.room, encodeSignal({ ...sender, type: 'announce', occasion }), { wantsReply })
+    return true
+  }
+
+  #receive(signal: Signal, viaServer: boolean): void {
+    const localId = this.#host.sender.from
+    if (this.#left || signal.from === localId) return
+    if (signal.type === 'announce') return void this.#onAnnounce(signal)
+    if (signal.to !== localId) return
+    if (signal.type === 'answer') this.#host.knownPeer(signal.from)?.onAnswer(signal, this)
+    else if (signal.type === 'refuse') this.#host.knownPeer(signal.from)?.onRefuse(signal)
+    else {
+      const peer = this.#host.peer(signal.from)
+      const admit = (): boolean => this.#host.hasCapacity() && this.neighbourhood.admits(peer, signal.purpose)
+      peer.onOffer(signal, this, viaServer, admit)
+    }
+    const peer = this.#host.knownPeer(signal.from)
+    if (peer?.attempt?.options.name === signal.attempt) this.neighbourhood.claim(peer)
+  }
+
+  #onAnnounce({ from, instance, occasion }: Sender & Announce): void {
+    const isMember = this.room.members().has(from)
+    const peer = this.#host.knownPeer(from)
+    this.#announcer.heard(isMember, occasion)
+    if (peer?.onAnnounce(instance, occasion)) peer.dial('fill', this, true)
+    if (peer?.active) this.neighbourhood.claim(peer)
+    else if (isMember) this.neighbourhood.planSoon()
+    else if (this.neighbourhood.isGreeter()) this.neighbourhood.greet(from)
+  }
+}

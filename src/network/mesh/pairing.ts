@@ -1,0 +1,134 @@
+import { type Deferred, deferred } from '../../base/deferred.ts'
+import { SdkError, wrapError } from '../../base/errors.ts'
+import { randomId } from '../../base/random-id.ts'
+import { type Runtime, Timer } from '../../base/runtime.ts'
+import { transportClosed } from '../frames.ts'
+import { CONNECT_TIMEOUT_MS, noRoute } from './attempt.ts'
+import type { Link, LinkListener } from './link.ts'
+import { decodePairing, encodePairing, type PairingKind } from './pairing-string.ts'
+import { NAME_LENGTH, type Sender } from './signals.ts'
+
+/** Time for a person to carry a string across. */
+const LIFETIME_MS = 10 * 60_000
+/** Each holds a connection. A new one beyond this retires the oldest. */
+const MAX_OPEN = 16
+/** Accepted offers that are still recognised as used. */
+const MAX_REMEMBERED = 256
+/** The answering end has been retrying since it answered, by now with long gaps. */
+const ANSWERED_TIMEOUT_MS = 3 * CONNECT_TIMEOUT_MS
+
+export interface PairingHost {
+  readonly sender: Sender
+  readonly runtime: Runtime
+  createLink(initiator: boolean, listener: LinkListener): Link
+  onPaired(other: Sender, link: Link): void
+  report(error: SdkError): void
+}
+
+interface Exchange {
+  readonly link: Link
+  readonly timer: Timer
+  /** Our own string. */
+  readonly text: Deferred<string>
+  readonly opened: Deferred
+  other?: Sender
+}
+
+/** Links to a peer by two strings that people carry, with no server and no room. */
+export class Pairing {
+  readonly #host: PairingHost
+  readonly #exchanges = new Map<string, Exchange>()
+  readonly #accepted = new Set<string>()
+
+  constructor(host: PairingHost) {
+    this.#host = host
+  }
+
+  createOffer(): Promise<string> {
+    return this.#begin('offer', randomId(this.#host.runtime, NAME_LENGTH)).text.promise
+  }
+
+  async acceptOffer(text: string): Promise<string> {
+    const offer = decodePairing('offer', text)
+    if (offer.from === this.#host.sender.from) {
+      throw new SdkError('InvalidArgument', 'The offer was made by this peer: give it to the other one')
+    }
+    if (this.#accepted.has(offer.name) || this.#exchanges.has(offer.name)) {
+      throw new SdkError('InvalidArgument', 'The offer has been used: each works once, so ask for a new one')
+    }
+    this.#accepted.add(offer.name)
+    if (this.#accepted.size > MAX_REMEMBERED)
+      this.#accepted.delete(this.#accepted.keys().next().value as string)
+    const exchange = this.#begin('answer', offer.name)
+    exchange.other = offer
+    exchange.link.addPart(offer.description)
+    const answer = await exchange.text.promise
+    // From here on the caller has nothing to wait on, so a failure goes to the sessions.
+    exchange.opened.promise.catch((error: SdkError) => {
+      if (error.code === 'ConnectionFailed') this.#host.report(error)
+    })
+    return answer
+  }
+
+  async acceptAnswer(text: string): Promise<void> {
+    const answer = decodePairing('answer', text)
+    const exchange = this.#exchanges.get(answer.name)
+    if (!exchange || exchange.other || answer.from === this.#host.sender.from) {
+      throw new SdkError(
+        'InvalidArgument',
+        'The answer fits no open offer of this peer: it has been used, has expired, or is meant for another',
+      )
+    }
+    exchange.other = answer
+    exchange.timer.start(ANSWERED_TIMEOUT_MS, () => this.#fail(answer.name, noRoute(answer.from)))
+    exchange.link.addPart(answer.description)
+    await exchange.opened.promise
+  }
+
+  close(): void {
+    for (const name of this.#exchanges.keys()) this.#fail(name, transportClosed())
+  }
+
+  #begin(kind: PairingKind, name: string): Exchange {
+    const expired = (): SdkError => new SdkError('NetworkError', `The ${kind} has expired: start again`)
+    const [oldest] = this.#exchanges.keys()
+    if (oldest && this.#exchanges.size >= MAX_OPEN) this.#fail(oldest, expired())
+    const timer = new Timer(this.#host.runtime)
+    const link = this.#host.createLink(kind === 'offer', {
+      onPart: (description) => {
+        timer.start(LIFETIME_MS, () => this.#fail(name, expired()))
+        exchange.text.resolve(encodePairing(kind, { ...this.#host.sender, name, description }))
+      },
+      onOpen: () => {
+        if (!exchange.other) return
+        timer.stop()
+        this.#exchanges.delete(name)
+        this.#host.onPaired(exchange.other, link)
+        exchange.opened.resolve()
+      },
+      onClose: ({ fault }) => {
+        const unrouted = fault === undefined && exchange.other
+        this.#fail(
+          name,
+          unrouted ? noRoute(unrouted.from) : wrapError('ConnectionFailed', 'Pairing failed', fault),
+        )
+      },
+    })
+    const exchange: Exchange = { link, timer, text: deferred(), opened: deferred() }
+    timer.start(CONNECT_TIMEOUT_MS, () => {
+      this.#fail(name, new SdkError('ConnectionFailed', 'Pairing failed: this device has no network address'))
+    })
+    this.#exchanges.set(name, exchange)
+    return exchange
+  }
+
+  #fail(name: string, error: SdkError): void {
+    const exchange = this.#exchanges.get(name)
+    if (!exchange) return
+    this.#exchanges.delete(name)
+    exchange.timer.stop()
+    exchange.link.destroy()
+    exchange.text.reject(error)
+    exchange.opened.reject(error)
+  }
+}

@@ -1,0 +1,86 @@
+import { checkFunction, checkId, checkObject, invalidArgument } from '../../base/arguments.ts'
+import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
+import { randomId } from '../../base/random-id.ts'
+import { systemRuntime } from '../../base/runtime.ts'
+import { isIceServer } from '../ice-servers.ts'
+import { checkMaxLinks, DEFAULT_MAX_LINKS } from '../max-links.ts'
+
+/** Settings of a `WebRTCTransport`. With none, it contacts no server and links only by pairing. */
+export interface WebRTCTransportOptions {
+  /** Must differ from that of every other running client. Default: a fresh random id. */
+  peerId?: string
+  /** `ws://` or `wss://` addresses of signaling servers. Any one that works is enough. */
+  signaling?: string | readonly string[]
+  /** STUN and TURN servers, used along with those that a signaling server hands out. Default: none. */
+  iceServers?: readonly RTCIceServer[]
+  /** `'relay'` sends everything through TURN, which hides this device's address from peers. */
+  iceTransportPolicy?: RTCIceTransportPolicy
+  /** Direct links for each session, from 2 to 128. Larger sessions form a partial mesh. Default: 12. */
+  maxLinks?: number
+  /** Shown to signaling servers. A function is called for each connection, so its tokens can be short-lived. */
+  token?: string | (() => string | Promise<string>)
+  /** `RTCPeerConnection`, `RTCSessionDescription` and `RTCIceCandidate`, where they aren't global. */
+  wrtc?: object
+  /** A `WebSocket` class, where there is no global one. */
+  WebSocket?: new (
+    url: string,
+  ) => object
+  /** @internal Further settings for each `RTCPeerConnection`. */
+  rtcConfig?: object
+}
+
+export interface Settings extends Pick<WebRTCTransportOptions, 'token' | 'WebSocket'> {
+  readonly localId: string
+  readonly signaling: readonly string[]
+  readonly maxLinks: number
+  readonly rtcConfig: RTCConfiguration
+  readonly wrtc: object | undefined
+}
+
+export function toSettings(options: WebRTCTransportOptions): Settings {
+  checkObject('options', options)
+  const {
+    peerId = randomId(systemRuntime),
+    signaling = [],
+    iceServers = [],
+    token,
+    wrtc,
+    WebSocket,
+  } = options
+  const { iceTransportPolicy = 'all', maxLinks = DEFAULT_MAX_LINKS } = options
+  checkId('peerId', peerId, MAX_PEER_ID_BYTES)
+  checkMaxLinks(maxLinks)
+  const urls: readonly unknown[] = Array.isArray(signaling) ? signaling : [signaling]
+  if (!Array.isArray(iceServers)) throw invalidArgument('iceServers', 'an array', iceServers)
+  for (const [index, server] of iceServers.entries()) {
+    if (isIceServer(server)) continue
+    const expected = "{ urls: 'stun:…' } or { urls: 'turn:…', username, credential }"
+    throw invalidArgument(`iceServers[${index}]`, expected, server)
+  }
+  if (iceTransportPolicy !== 'all' && iceTransportPolicy !== 'relay') {
+    throw invalidArgument('iceTransportPolicy', "'all' or 'relay'", iceTransportPolicy)
+  }
+  if (token !== undefined && typeof token !== 'string' && typeof token !== 'function') {
+    throw invalidArgument('token', 'a string or a function', token)
+  }
+  if (wrtc !== undefined) checkObject('wrtc', wrtc)
+  if (WebSocket !== undefined) checkFunction('WebSocket', WebSocket)
+  return {
+    localId: peerId,
+    signaling: [...new Set(urls.map(toSocketUrl))],
+    maxLinks,
+    token,
+    wrtc,
+    WebSocket,
+    rtcConfig: { ...options.rtcConfig, iceServers: [...iceServers], iceTransportPolicy },
+  }
+}
+
+function toSocketUrl(url: unknown): string {
+  try {
+    if (typeof url === 'string' && /^wss?:\/\/[^#]+$/i.test(url.trim())) return new URL(url).href
+  } catch {
+    // Falls through to the same error as any other bad address.
+  }
+  throw invalidArgument('signaling', 'a ws:// or wss:// address', url)
+}

@@ -1,0 +1,152 @@
+import type { Instance, Options, SignalData } from 'simple-peer'
+import SimplePeer from 'simple-peer/simplepeer.min.js'
+import { isBytes } from '../../base/arguments.ts'
+import { deferred } from '../../base/deferred.ts'
+import { systemRuntime, Timer } from '../../base/runtime.ts'
+import { Reader, Writer } from '../../base/wire.ts'
+import type { Wire, WireListener, WireOptions } from '../mesh/ports.ts'
+import { expandDescription, shortenDescription } from './short-description.ts'
+
+/** Enough to keep a fast link busy, and little for a keystroke to wait behind on a slow one. */
+const MAX_BUFFERED_BYTES = 256 * 1024
+/** A closing link waits for the other end to hang up for as long as its buffer shrinks in this time. */
+const LINGER_MS = 1000
+/** How long a pairing string waits for slow STUN and TURN servers. */
+const GATHER_TIMEOUT_MS = 3000
+/** simple-peer's codes for trouble in the network. All others mean that this end can't do WebRTC as asked. */
+const NETWORK_ERRORS = /^ERR_(ICE_CONNECTION|CONNECTION_FAILURE|DATA_CHANNEL)/
+
+const DESCRIPTION = 0
+const CANDIDATE = 1
+
+export interface WebRTCSettings {
+  readonly rtcConfig: RTCConfiguration
+  readonly wrtc: object | undefined
+}
+
+/** One data channel. */
+export class SimplePeerWire implements Wire {
+  readonly #peer: Instance
+  readonly #options: WireOptions
+  readonly #listener: WireListener
+  readonly #closed = deferred()
+  readonly #linger = new Timer(systemRuntime)
+  /** The senders that wait for the buffer to drain. */
+  readonly #waiting = new Set<() => void>()
+  #open = false
+  #destroyed = false
+
+  constructor({ rtcConfig, wrtc }: WebRTCSettings, options: WireOptions, listener: WireListener) {
+    this.#options = options
+    this.#listener = listener
+    this.#peer = new SimplePeer({
+      initiator: options.initiator,
+      trickle: !options.pairing,
+      iceCompleteTimeout: GATHER_TIMEOUT_MS,
+      // Keeps text and bytes apart, and each message whole.
+      objectMode: true,
+      // Always given, even if empty: simple-peer would otherwise use public STUN servers.
+      config: { ...rtcConfig, iceServers: [...(rtcConfig.iceServers ?? []), ...options.iceServers] },
+      wrtc: wrtc as Options['wrtc'],
+    })
+    this.#peer.on('signal', (data) => this.#onSignal(data))
+    this.#peer.on('connect', () => this.#onOpen())
+    this.#peer.on('data', (data: unknown) => this.#onData(data))
+    this.#peer.on('error', (error: Error & { code?: unknown }) => {
+      this.#onClose(this.#open || NETWORK_ERRORS.test(String(error.code)) ? undefined : error)
+    })
+    this.#peer.on('close', () => this.#onClose())
+  }
+
+  addPart(part: Uint8Array): void {
+    if (this.#destroyed || this.#peer.destroyed) return
+    const type = this.#options.initiator ? 'answer' : 'offer'
+    if (this.#options.pairing) return void this.#peer.signal({ type, sdp: expandDescription(part) })
+    const reader = new Reader(part, 'A signal')
+    if (reader.byte() === DESCRIPTION) return void this.#peer.signal({ type, sdp: reader.string() })
+    const candidate = { candidate: reader.string(), sdpMid: reader.string(), sdpMLineIndex: 0 }
+    this.#peer.signal({ type: 'candidate', candidate: candidate as RTCIceCandidate })
+  }
+
+  async send(message: Uint8Array | string): Promise<void> {
+    if (this.#destroyed || this.#peer.destroyed) return
+    if (this.#waiting.size > 0 || this.#peer.bufferSize >= MAX_BUFFERED_BYTES) {
+      // Unlike `send`, `write` calls back when the buffer has drained. It may hold on to the message till then.
+      return new Promise((resolve) => {
+        this.#waiting.add(resolve)
+        this.#peer.write(typeof message === 'string' ? message : new Uint8Array(message), () => {
+          this.#waiting.delete(resolve)
+          resolve()
+        })
+      })
+    }
+    try {
+      this.#peer.send(message)
+    } catch {
+      // The channel is closing, and the event that says so is yet to come.
+      this.#peer.destroy()
+    }
+  }
+
+  end(): Promise<void> {
+    const watch = (before: number): void => {
+      const left = this.#peer.bufferSize + this.#waiting.size * MAX_BUFFERED_BYTES
+      if (left < before) this.#linger.start(LINGER_MS, () => watch(left))
+      else this.destroy()
+    }
+    if (!this.#destroyed) watch(Infinity)
+    return this.#closed.promise
+  }
+
+  destroy(): void {
+    this.#destroyed = true
+    this.#linger.stop()
+    this.#peer.destroy()
+    for (const resolve of this.#waiting) resolve()
+    this.#waiting.clear()
+    this.#closed.resolve()
+  }
+
+  #onSignal(data: SignalData): void {
+    if (this.#destroyed) return
+    if (data.type === 'candidate') {
+      const { candidate, sdpMid } = data.candidate
+      // Firefox ends its candidates with an empty one, and node-datachannel writes them as lines.
+      if (!candidate) return
+      const writer = new Writer().byte(CANDIDATE).string(candidate.replace(/^a=/, ''))
+      this.#listener.onPart(writer.string(sdpMid ?? '0').finish())
+    } else if ('sdp' in data && data.sdp) {
+      let part: Uint8Array
+      try {
+        part = this.#options.pairing
+          ? shortenDescription(data.sdp)
+          : new Writer().byte(DESCRIPTION).string(data.sdp).finish()
+      } catch (fault) {
+        this.#onClose(fault)
+        return
+      }
+      this.#listener.onPart(part)
+    }
+  }
+
+  #onOpen(): void {
+    if (this.#open || this.#destroyed) return
+    this.#open = true
+    this.#listener.onOpen()
+  }
+
+  #onData(data: unknown): void {
+    // simple-peer says `connect` only after reading statistics, and the other end may be quicker.
+    this.#onOpen()
+    if (this.#destroyed) return
+    if (typeof data === 'string') this.#listener.onMessage(data)
+    else if (isBytes(data))
+      this.#listener.onMessage(new Uint8Array(data.buffer, data.byteOffset, data.length))
+  }
+
+  #onClose(fault?: unknown): void {
+    if (this.#destroyed) return
+    this.destroy()
+    this.#listener.onClose(fault)
+  }
+}
