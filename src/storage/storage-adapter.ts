@@ -9,4 +9,6 @@ export interface StorageAdapter {
   close?(): Promise<void>
   /** @internal Clients whose adapters have the same name share their data, and sync directly. */
   readonly tabChannelName?: string
+  /** @internal Tells when everything was removed from outside, as by "clear site data". */
+  onWiped?(listener: () => void): () => void
 }

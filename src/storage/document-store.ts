@@ -1,0 +1,289 @@
+import { type Deferred, deferred } from '../base/deferred.ts'
+import { Emitter } from '../base/emitter.ts'
+import { SdkError, wrapError } from '../base/errors.ts'
+import { MAX_DOCUMENTS } from '../base/limits.ts'
+import { backoffMs, type Cancel, type Runtime, Timer } from '../base/runtime.ts'
+import type { DocumentKind } from '../documents/kinds.ts'
+import type { Replica } from '../documents/replica/replica.ts'
+import { GuardedAdapter } from './guarded-adapter.ts'
+import { IdleDocuments } from './idle-documents.ts'
+import { inParallel, Pacer } from './pacer.ts'
+import { documentIdOf, spacePrefix } from './record-key.ts'
+import { SaveQueue } from './save-queue.ts'
+import type { StorageAdapter } from './storage-adapter.ts'
+import {
+  FIRST_RETRY_MS,
+  MAX_RETRY_MS,
+  PARALLEL_CALLS,
+  type StoreEvent,
+  storeClosed,
+} from './store-context.ts'
+import { type DocumentContext, StoredDocument } from './stored-document.ts'
+
+export type { StoreEvent }
+
+export interface StoreOptions {
+  readonly adapter: StorageAdapter
+  /** A URL-safe hash of the session's id and read secret. */
+  readonly space: string
+  readonly runtime: Runtime
+  /** Storage isn't touched until this settles. */
+  readonly after?: Promise<unknown> | undefined
+}
+
+/** Keeps a document's replica in memory. Whatever is applied to it is saved. */
+export interface Hold {
+  readonly replica: Replica
+  readonly isLoaded: boolean
+  /** Rejects with a `StorageError` if reading fails. Reading is then retried, and merges when it works. */
+  readonly loaded: Promise<void>
+  release(): void
+}
+
+/** All documents of one session: an index of them, and a replica of each that is in use. */
+export class DocumentStore {
+  /** The first listing has ended or failed, and every leaf can be trusted. Never rejects. */
+  readonly ready: Promise<void>
+  /** For other bulk work on these documents. */
+  readonly pacer: Pacer
+  readonly #options: StoreOptions
+  readonly #context: DocumentContext
+  readonly #adapter: GuardedAdapter
+  readonly #events: Emitter<StoreEvent> = new Emitter((error) => this.#context.report(error))
+  readonly #documents = new Map<string, StoredDocument>()
+  readonly #saves: SaveQueue
+  readonly #idle: IdleDocuments
+  readonly #retry: Timer
+  readonly #unreadable = new Set<StoredDocument>()
+  /** Rejected by `close`, so that nobody waits for a read that hangs. */
+  readonly #awaited = new Set<Deferred>()
+  readonly #stopListening: (Cancel | undefined)[]
+  readonly #turn: Promise<unknown>
+  /** The latest listing. It ends before the documents that it calls for are loaded. */
+  #listing: Promise<void>
+  #listingError: SdkError | undefined
+  #isListed = false
+  #isStarting = true
+  #retries = 0
+  #announcedStatus = 'loading'
+  #isClosed = false
+
+  constructor(options: StoreOptions) {
+    const { adapter, runtime } = options
+    this.#options = options
+    this.#adapter = new GuardedAdapter(adapter)
+    this.pacer = new Pacer(runtime)
+    this.#context = {
+      adapter: this.#adapter,
+      prefix: spacePrefix(options.space),
+      runtime,
+      pacer: this.pacer,
+      report: (error) => this.#events.emit({ type: 'error', error }),
+      isStarting: () => this.#isStarting,
+      emit: (events) => this.#events.emitAll(events),
+      needsSave: (document, urgent) => this.#saves.add(document, urgent),
+      settled: (document) => this.#idle.offer(document),
+    }
+    this.#saves = new SaveQueue(this.#context, () => this.#announceStatus())
+    this.#idle = new IdleDocuments(runtime, ({ id, info, keys }) => {
+      if (!info && keys.length === 0) this.#documents.delete(id)
+    })
+    this.#retry = new Timer(runtime)
+    this.#stopListening = [
+      runtime.onHide(() => this.#saves.hide()),
+      runtime.onWake(() => this.#saves.wake()),
+      adapter.onWiped?.(() => this.#onWiped()),
+    ]
+    this.#turn = Promise.allSettled([options.after]).then(() => this.#saves.start())
+    this.#listing = this.#turn.then(() => this.#list())
+    const started = this.#listing.then(() => this.#loadNeeded())
+    this.ready = Promise.allSettled([this.#unlessClosed(started)]).then(() => {
+      this.#isStarting = false
+      this.#announceStatus()
+    })
+  }
+
+  get status(): 'loading' | 'saving' | 'saved' | 'failed' {
+    const saves = this.#saves.status
+    if (this.#listingError || this.#unreadable.size > 0 || saves === 'failed') return 'failed'
+    return this.#isStarting ? 'loading' : saves
+  }
+
+  subscribe(listener: (event: StoreEvent) => void): () => void {
+    return this.#events.subscribe(listener)
+  }
+
+  /** Tombstones too. With `unintegrated`, also documents that are unreadable or wait for their first update. */
+  ids(unintegrated = false): string[] {
+    return [...this.#documents.values()]
+      .filter((document) => unintegrated || document.info)
+      .map(({ id }) => id)
+  }
+
+  /** Undefined if nothing is integrated. */
+  info(id: string): { kinds: readonly DocumentKind[]; deleted: boolean } | undefined {
+    return this.#documents.get(id)?.info
+  }
+
+  /** Undefined if the document is empty, or stored in a newer format. */
+  leaf(id: string): Uint8Array | undefined {
+    return this.#documents.get(id)?.leaf
+  }
+
+  /** Throws `LimitExceeded` for one document too many. */
+  hold(id: string): Hold {
+    const document = this.#documentFor(id)
+    document.holds++
+    const { replica } = document
+    let isLoaded = this.#isListed && document.isLoaded
+    let isHeld = true
+    const load = async (): Promise<void> => {
+      if (!this.#isListed) await this.#listing
+      if (!this.#isListed) throw this.#listingError
+      const refusal = await this.#load(document)
+      if (refusal) throw refusal
+      isLoaded = true
+    }
+    return {
+      replica,
+      get isLoaded() {
+        return isLoaded
+      },
+      loaded: isLoaded ? Promise.resolve() : this.#unlessClosed(load()),
+      release: () => {
+        if (!isHeld) return
+        isHeld = false
+        document.holds--
+        this.#idle.offer(document)
+      },
+    }
+  }
+
+  delete(id: string, source: 'app' | 'peer'): void {
+    this.#documentFor(id).delete(source)
+  }
+
+  /** Like `ready`, but rejects with a `StorageError` while storage can't be listed. */
+  async listed(): Promise<void> {
+    await this.ready
+    if (!this.#isListed) throw this.#listingError ?? storeClosed()
+  }
+
+  /** Takes in what other writers stored since the last listing. Never rejects; a failure is reported and retried. */
+  async refresh(): Promise<void> {
+    this.#listing = this.#listing.then(() => this.#list())
+    await Promise.allSettled([this.#unlessClosed(this.#listing.then(() => this.#loadNeeded()))])
+  }
+
+  /** Every change made before the call is stored, or it rejects with a `StorageError`. */
+  flush(): Promise<void> {
+    return this.#saves.flush()
+  }
+
+  /** Waits for writes in flight, but starts none: flush first. `erase` then removes every key of the space. */
+  async close({ erase = false }: { erase?: boolean | undefined } = {}): Promise<void> {
+    this.#isClosed = true
+    this.#events.clear()
+    this.#saves.close()
+    this.#idle.close()
+    this.#retry.stop()
+    for (const stop of this.#stopListening.splice(0)) stop?.()
+    for (const waiter of this.#awaited) waiter.reject(storeClosed())
+    await Promise.all([this.#adapter.close(), this.#turn])
+    if (!erase) return
+    const { adapter } = this.#options
+    try {
+      const keys = await adapter.keys(this.#context.prefix)
+      await inParallel(keys, PARALLEL_CALLS, (key) => this.pacer.run(() => adapter.remove(key)))
+    } catch (cause) {
+      throw wrapError('StorageError', 'The stored session could not be erased', cause)
+    }
+  }
+
+  #documentFor(id: string, limit = MAX_DOCUMENTS): StoredDocument {
+    let document = this.#documents.get(id)
+    if (document) return document
+    if (this.#documents.size >= limit) {
+      throw new SdkError('LimitExceeded', `A session holds at most ${limit} documents, deleted ones included`)
+    }
+    document = new StoredDocument(this.#context, id)
+    this.#documents.set(id, document)
+    return document
+  }
+
+  async #list(): Promise<void> {
+    const { prefix } = this.#context
+    try {
+      const before = new Map<string, readonly string[]>()
+      for (const { id, keys } of this.#documents.values()) before.set(id, keys)
+      const found = new Map<string, string[]>()
+      await this.pacer.each(await this.#adapter.keys(prefix), (key) => {
+        const id = documentIdOf(prefix, key)
+        if (id !== undefined && !found.get(id)?.push(key)) found.set(id, [key])
+      })
+      await this.pacer.each([...found.keys(), ...[...before.keys()].filter((id) => !found.has(id))], (id) => {
+        const document = found.has(id) ? this.#documentFor(id, Infinity) : this.#documents.get(id)
+        document?.adopt(found.get(id) ?? [], before.get(id) ?? [])
+      })
+      this.#isListed = true
+      this.#listingError = undefined
+    } catch (cause) {
+      const isNews = !this.#listingError
+      this.#listingError = wrapError('StorageError', 'The stored documents could not be listed', cause)
+      this.#retryLater()
+      if (isNews) this.#context.report(this.#listingError)
+    }
+    this.#announceStatus()
+  }
+
+  async #loadNeeded(): Promise<void> {
+    const needed = [...this.#documents.values()].filter(
+      (each) => each.needsLoad || this.#unreadable.has(each),
+    )
+    // `#load` reports a failure and arranges the retry.
+    await inParallel(needed, PARALLEL_CALLS, (document) => this.#load(document).catch(() => {}))
+    if (!this.#retry.running) this.#retries = 0
+  }
+
+  async #load(document: StoredDocument): Promise<SdkError | undefined> {
+    try {
+      const refusal = await document.load()
+      this.#unreadable.delete(document)
+      return refusal
+    } catch (error) {
+      const isNews = this.#unreadable.size === 0
+      this.#unreadable.add(document)
+      this.#retryLater()
+      if (isNews) this.#context.report(error as SdkError)
+      throw error
+    } finally {
+      this.#announceStatus()
+    }
+  }
+
+  #retryLater(): void {
+    if (this.#isClosed || this.#retry.running) return
+    const delayMs = backoffMs(this.#context.runtime, this.#retries++, FIRST_RETRY_MS, MAX_RETRY_MS)
+    this.#retry.start(delayMs, () => void (this.#listingError ? this.refresh() : this.#loadNeeded()))
+  }
+
+  /** What is in memory is saved again; peers refill the rest. */
+  #onWiped(): void {
+    for (const document of this.#documents.values()) document.adopt([], document.keys)
+  }
+
+  #unlessClosed(work: Promise<void>): Promise<void> {
+    const waiter = deferred()
+    if (this.#isClosed) waiter.reject(storeClosed())
+    this.#awaited.add(waiter)
+    void work.then(waiter.resolve, waiter.reject).then(() => this.#awaited.delete(waiter))
+    return waiter.promise
+  }
+
+  #announceStatus(): void {
+    const { status } = this
+    if (status === this.#announcedStatus) return
+    this.#announcedStatus = status
+    this.#events.emit({ type: 'status' })
+  }
+}

@@ -1,0 +1,55 @@
+// The bytes of records and exports, which docs/storage.md describes.
+
+import { sha256 } from '@noble/hashes/sha2.js'
+import { concatBytes, equalBytes, utf8 } from '../base/bytes.ts'
+import { compress, decompress } from '../base/compression.ts'
+import { Reader, Writer } from '../base/wire.ts'
+import { readUpdate, type Update, writeUpdate } from '../documents/replica/update.ts'
+
+const CHECKSUM_BYTES = 16
+const PLAIN = 0
+const DEFLATED = 1
+
+/** Checksum, version, body. Every future version keeps this, so that damage is never taken for a newer format. */
+export function seal(label: string, version: number, body: Uint8Array): Uint8Array {
+  const sealed = concatBytes([new Uint8Array(CHECKSUM_BYTES), Uint8Array.of(version), body])
+  sealed.set(checksum(label, sealed))
+  return sealed
+}
+
+/** Throws `SerializationError`, starting with `what`, unless `sealed` is as `seal` made it for this label. */
+export function unseal(label: string, sealed: Uint8Array, what: string): { version: number; body: Reader } {
+  const body = new Reader(sealed, what)
+  if (!equalBytes(body.raw(CHECKSUM_BYTES), checksum(label, sealed))) {
+    throw body.malformed('it is damaged or cut off, as its checksum shows')
+  }
+  return { version: body.byte(), body }
+}
+
+function checksum(label: string, sealed: Uint8Array): Uint8Array {
+  const hash = sha256.create().update(utf8(`${label}\0`))
+  return hash.update(sealed.subarray(CHECKSUM_BYTES)).digest().subarray(0, CHECKSUM_BYTES)
+}
+
+export function packUpdates(updates: readonly Update[]): Uint8Array {
+  const writer = new Writer()
+  for (const update of updates) writeUpdate(writer, update)
+  const plain = writer.finish()
+  const deflated = compress(plain)
+  return concatBytes([Uint8Array.of(deflated ? DEFLATED : PLAIN), deflated ?? plain])
+}
+
+/** Reads `packed` to its end. */
+export function unpackUpdates(packed: Reader, maxBytes: number): Update[] {
+  const packing = packed.byte()
+  if (packing !== PLAIN && packing !== DEFLATED) throw packed.malformed(`packing ${packing} is unknown`)
+  const reader =
+    packing === PLAIN ? packed : new Reader(decompress(packed.rest(), maxBytes), 'A list of updates')
+  const updates: Update[] = []
+  while (reader.remaining > 0) updates.push(readUpdate(reader))
+  return updates
+}
+
+export function sizeOf(updates: readonly Update[]): number {
+  return updates.reduce((size, { bytes }) => size + bytes.length, 0)
+}

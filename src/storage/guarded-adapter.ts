@@ -1,0 +1,49 @@
+import type { StorageAdapter } from './storage-adapter.ts'
+import { storeClosed } from './store-context.ts'
+
+/** Passes calls on until it is closed, and knows which writes are in flight. */
+export class GuardedAdapter implements StorageAdapter {
+  readonly #inner: StorageAdapter
+  readonly #writes = new Set<Promise<void>>()
+  #isClosed = false
+
+  constructor(inner: StorageAdapter) {
+    this.#inner = inner
+  }
+
+  async get(key: string): Promise<Uint8Array | undefined> {
+    return this.#adapter().get(key)
+  }
+
+  async keys(prefix: string): Promise<string[]> {
+    return this.#adapter().keys(prefix)
+  }
+
+  async set(key: string, value: Uint8Array): Promise<void> {
+    await this.#track(this.#adapter().set(key, value))
+  }
+
+  async remove(key: string): Promise<void> {
+    await this.#track(this.#adapter().remove(key))
+  }
+
+  /** Leaves the inner adapter open. */
+  async close(): Promise<void> {
+    this.#isClosed = true
+    await Promise.allSettled(this.#writes)
+  }
+
+  #adapter(): StorageAdapter {
+    if (this.#isClosed) throw storeClosed()
+    return this.#inner
+  }
+
+  async #track(write: Promise<void>): Promise<void> {
+    this.#writes.add(write)
+    try {
+      await write
+    } finally {
+      this.#writes.delete(write)
+    }
+  }
+}

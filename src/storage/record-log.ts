@@ -1,0 +1,168 @@
+import { randomId } from '../base/random-id.ts'
+import { Changes } from '../documents/replica/changes.ts'
+import { Replica, type ReplicaChange } from '../documents/replica/replica.ts'
+import type { Update } from '../documents/replica/update.ts'
+import { packUpdates, seal, sizeOf } from './envelope.ts'
+import { inParallel } from './pacer.ts'
+import { documentPrefix, FORMAT_VERSION, RECORD_ID_LENGTH, recordName, sequenceOf } from './record-key.ts'
+import { PARALLEL_CALLS, type StoreContext } from './store-context.ts'
+import type { Summary } from './summary.ts'
+
+/** Reading this many records takes a few milliseconds. */
+const MAX_RECORDS = 32
+/** A load has just paid for the whole document, so it tidies sooner. */
+const MAX_RECORDS_AFTER_LOAD = 8
+/** Records may add up to this multiple of the largest, plus the slack, before they are merged. */
+const MAX_GROWTH = 1.25
+const SLACK_BYTES = 16 * 1024
+
+/** The document that a log belongs to. */
+export interface LogOwner {
+  readonly id: string
+  /** Every key of the document that is believed to be in storage. Replaced, never changed in place. */
+  keys: readonly string[]
+  summary(): Summary
+}
+
+interface RecordNote {
+  /** Before compression. */
+  readonly bytes: number
+  /** Records that are removed once this one is stored. */
+  readonly replaces: readonly string[]
+}
+
+interface Batch {
+  readonly changes: Changes
+  /** Updates that came out of order, which `changes` doesn't show. */
+  waiting: Update[]
+  /** Records are gone, so changes alone won't do. */
+  whole: boolean
+}
+
+/**
+ * A loaded document's replica and the records that it is made of. Records are never changed, and one is
+ * removed only after another that holds all of it is stored. So a crash or another writer can lose nothing.
+ */
+export class RecordLog {
+  readonly replica: Replica
+  readonly #context: StoreContext
+  readonly #owner: LogOwner
+  /** Records whose content the replica has, those being written too. With `#unsaved` they add up to it. */
+  readonly #records = new Map<string, RecordNote>()
+  #unsaved: Batch | undefined
+  /** Our latest small records, which can be merged without encoding a large document again. */
+  #tail = emptyTail()
+  #sequence = 0
+
+  constructor(context: StoreContext, owner: LogOwner) {
+    this.#context = context
+    this.#owner = owner
+    this.replica = new Replica(context.report)
+  }
+
+  get hasUnsaved(): boolean {
+    return this.#unsaved !== undefined
+  }
+
+  has(key: string): boolean {
+    return this.#records.has(key)
+  }
+
+  /** Throws if an update can't be applied. */
+  merge(key: string, updates: readonly Update[]): void {
+    for (const update of updates) this.replica.apply(update, 'storage')
+    this.#records.set(key, { bytes: sizeOf(updates), replaces: [] })
+  }
+
+  note({ changes, update, waiting }: ReplicaChange): void {
+    const batch = this.#batch()
+    batch.changes.add(changes)
+    if (waiting) batch.waiting.push(update)
+  }
+
+  /** Someone else removed these records. Whether they kept the content can't be known, so all is saved again. */
+  forget(keys: readonly string[]): void {
+    for (const key of keys) if (this.#records.delete(key)) this.#batch().whole = true
+  }
+
+  async save(): Promise<void> {
+    const batch = this.#unsaved
+    if (!batch) return
+    this.#unsaved = undefined
+    const { changes, waiting, whole } = batch
+    const encode = (): Update[] =>
+      whole ? this.replica.state() : [changes.encode(this.replica.doc), ...waiting]
+    const key = await this.#write(encode, [], () => {
+      const next = this.#batch()
+      next.changes.add(changes)
+      next.waiting = waiting.concat(next.waiting)
+      next.whole ||= whole
+    })
+    if (whole || waiting.length > 0 || this.#records.size === 1) return
+    this.#tail.keys.push(key)
+    this.#tail.changes.add(changes)
+  }
+
+  /** Which compaction is due, if any. */
+  due(afterLoad: boolean): 'all' | 'tail' | undefined {
+    const sizes = [...this.#records.values()].map(({ bytes }) => bytes)
+    const total = sizes.reduce((sum, bytes) => sum + bytes, 0)
+    const largest = sizes.reduce((most, bytes) => Math.max(most, bytes), 0)
+    const tailLength = this.#tail.keys.length
+    if (total > MAX_GROWTH * largest + SLACK_BYTES) return 'all'
+    if (sizes.length - tailLength >= (afterLoad ? MAX_RECORDS_AFTER_LOAD : MAX_RECORDS)) return 'all'
+    if (tailLength < MAX_RECORDS) return undefined
+    return total > SLACK_BYTES && !this.#unsaved?.whole ? 'tail' : 'all'
+  }
+
+  /** Saves may go on meanwhile; another compaction may not. */
+  async compact(extent: 'all' | 'tail'): Promise<void> {
+    const { keys, changes } = this.#tail
+    this.#tail = emptyTail()
+    const replaced = extent === 'all' ? this.#owner.keys.filter((key) => this.has(key)) : keys
+    // The summary in the new key is the replica's, so the record must hold the unsaved changes too.
+    if (this.#unsaved) changes.add(this.#unsaved.changes)
+    await this.#write(
+      () => (extent === 'all' ? this.replica.state() : [changes.encode(this.replica.doc)]),
+      replaced,
+    )
+    await inParallel(replaced, PARALLEL_CALLS, async (key) => {
+      await this.#context.adapter.remove(key)
+      this.#records.delete(key)
+      this.#owner.keys = this.#owner.keys.filter((other) => other !== key)
+    })
+  }
+
+  #batch(): Batch {
+    this.#unsaved ??= { changes: new Changes(), waiting: [], whole: false }
+    return this.#unsaved
+  }
+
+  /** `undo` runs in the same step that forgets a failed record, so that no summary is made in between. */
+  async #write(encode: () => Update[], replaces: readonly string[], undo?: () => void): Promise<string> {
+    const { adapter, prefix, runtime } = this.#context
+    const owner = this.#owner
+    let key = ''
+    try {
+      const updates = encode()
+      const leaving = new Set([...replaces, ...[...this.#records.values()].flatMap((note) => note.replaces)])
+      const staying = [...this.#records.keys()].filter((other) => !leaving.has(other))
+      this.#sequence =
+        owner.keys.reduce((last, other) => Math.max(last, sequenceOf(other)), this.#sequence) + 1
+      const name = recordName(this.#sequence, randomId(runtime, RECORD_ID_LENGTH), owner.summary(), staying)
+      key = documentPrefix(prefix, owner.id) + name
+      this.#records.set(key, { bytes: sizeOf(updates), replaces })
+      await adapter.set(key, seal(key, FORMAT_VERSION, packUpdates(updates)))
+    } catch (cause) {
+      this.#records.delete(key)
+      undo?.()
+      throw cause
+    }
+    if (!owner.keys.includes(key)) owner.keys = [...owner.keys, key]
+    return key
+  }
+}
+
+function emptyTail(): { keys: string[]; changes: Changes } {
+  return { keys: [], changes: new Changes() }
+}

@@ -1,0 +1,180 @@
+import { type Deferred, deferred } from '../base/deferred.ts'
+import type { SdkError } from '../base/errors.ts'
+import { backoffMs, Timer } from '../base/runtime.ts'
+import {
+  FIRST_RETRY_MS,
+  MAX_RETRY_MS,
+  PARALLEL_CALLS,
+  type StoreContext,
+  storeClosed,
+} from './store-context.ts'
+
+/** Half of the 100 ms that we promise, since timers run late. */
+const SAVE_DELAY_MS = 50
+
+export interface Saveable {
+  /** Takes all unsaved changes at once. If it rejects, with an `SdkError`, it has put them back. */
+  save(): Promise<void>
+}
+
+/** Decides when each document is written: soon, a few at a time, the user's own edits first, and again after a failure. */
+export class SaveQueue {
+  readonly #context: StoreContext
+  readonly #onChange: () => void
+  readonly #delay: Timer
+  readonly #retry: Timer
+  /** Each of these is also in one of the five sets below, or about to start. */
+  readonly #unsaved = new Map<Saveable, Deferred>()
+  readonly #delayed = { urgent: new Set<Saveable>(), other: new Set<Saveable>() }
+  readonly #due = { urgent: new Set<Saveable>(), other: new Set<Saveable>() }
+  readonly #backingOff = new Set<Saveable>()
+  readonly #failing = new Set<Saveable>()
+  readonly #writes = new Set<Deferred>()
+  #slotsInUse = 0
+  #retries = 0
+  #state: 'new' | 'running' | 'closed' = 'new'
+  #isHidden = false
+
+  constructor(context: StoreContext, onChange: () => void) {
+    this.#context = context
+    this.#onChange = onChange
+    this.#delay = new Timer(context.runtime)
+    this.#retry = new Timer(context.runtime)
+  }
+
+  get status(): 'saving' | 'saved' | 'failed' {
+    if (this.#failing.size > 0) return 'failed'
+    return this.#unsaved.size + this.#writes.size > 0 ? 'saving' : 'saved'
+  }
+
+  start(): void {
+    if (this.#state === 'new') this.#state = 'running'
+    this.#pump()
+  }
+
+  add(item: Saveable, urgent: boolean): void {
+    if (this.#state === 'closed' || this.#unsaved.has(item)) return
+    this.#unsaved.set(item, deferred())
+    this.#delayed[urgent ? 'urgent' : 'other'].add(item)
+    // A hidden page's timers are slow, and may never fire.
+    if (urgent && this.#isHidden) this.#release()
+    else if (!this.#delay.running) this.#delay.start(SAVE_DELAY_MS, () => this.#release())
+    this.#onChange()
+  }
+
+  async flush(): Promise<void> {
+    if (this.#state === 'closed' && this.status !== 'saved') throw storeClosed()
+    const awaited = [...this.#unsaved.values(), ...this.#writes].map(({ promise }) => promise)
+    this.#retryAll()
+    this.#release()
+    await Promise.all(awaited)
+  }
+
+  /** Hands everything to storage before returning, since no later task may run. */
+  hide(): void {
+    this.#isHidden = true
+    for (const item of [...this.#delayed.urgent, ...this.#due.urgent, ...this.#unsaved.keys()]) {
+      void this.#write(item)
+    }
+  }
+
+  wake(): void {
+    this.#isHidden = false
+    this.#retryAll()
+  }
+
+  close(): void {
+    this.#state = 'closed'
+    this.#delay.stop()
+    this.#retry.stop()
+    for (const done of this.#unsaved.values()) done.reject(storeClosed())
+  }
+
+  #release(): void {
+    this.#delay.stop()
+    move(this.#delayed.urgent, this.#due.urgent)
+    move(this.#delayed.other, this.#due.other)
+    this.#pump()
+  }
+
+  #retryAll(): void {
+    this.#retry.stop()
+    move(this.#backingOff, this.#due.other)
+    this.#pump()
+  }
+
+  /** One document probes for all. They take turns, so one that can never be written blocks no other. */
+  #retryOne(): void {
+    const item = takeFirst(this.#backingOff)
+    if (item) this.#due.urgent.add(item)
+    this.#pump()
+  }
+
+  #pump(): void {
+    while (this.#state === 'running' && this.#slotsInUse < PARALLEL_CALLS) {
+      const item = takeFirst(this.#due.urgent) ?? takeFirst(this.#due.other)
+      if (!item) return
+      this.#slotsInUse++
+      void this.#context.pacer
+        .run(() => this.#write(item))
+        .then(() => {
+          this.#slotsInUse--
+          this.#pump()
+        })
+    }
+  }
+
+  async #write(item: Saveable): Promise<void> {
+    const done = this.#unsaved.get(item)
+    if (!done || this.#state !== 'running') return
+    this.#unsaved.delete(item)
+    this.#unqueue(item)
+    this.#writes.add(done)
+    try {
+      await item.save()
+      done.resolve()
+      if (!this.#backingOff.has(item) && this.#failing.delete(item)) this.#retryAll()
+      if (this.#failing.size === 0) this.#retries = 0
+    } catch (error) {
+      done.reject(error)
+      this.#backOff(item, error as SdkError)
+    }
+    this.#writes.delete(done)
+    this.#onChange()
+  }
+
+  #backOff(item: Saveable, error: SdkError): void {
+    const isNews = this.#failing.size === 0
+    this.#failing.add(item)
+    if (this.#state === 'closed') return
+    // A flush may already wait for the item's next write, and must not wait out the backoff.
+    this.#unsaved.get(item)?.reject(error)
+    this.#unsaved.set(item, deferred())
+    this.#unqueue(item)
+    this.#backingOff.add(item)
+    if (!this.#retry.running) {
+      const delayMs = backoffMs(this.#context.runtime, this.#retries++, FIRST_RETRY_MS, MAX_RETRY_MS)
+      this.#retry.start(delayMs, () => this.#retryOne())
+    }
+    if (isNews) this.#context.report(error)
+  }
+
+  #unqueue(item: Saveable): void {
+    for (const { urgent, other } of [this.#delayed, this.#due]) {
+      urgent.delete(item)
+      other.delete(item)
+    }
+    this.#backingOff.delete(item)
+  }
+}
+
+function move<Item>(from: Set<Item>, to: Set<Item>): void {
+  for (const item of from) to.add(item)
+  from.clear()
+}
+
+function takeFirst<Item>(items: Set<Item>): Item | undefined {
+  const [first] = items
+  items.delete(first as Item)
+  return first
+}

@@ -1,0 +1,40 @@
+import { quote, SdkError, wrapError } from '../base/errors.ts'
+import type { Runtime } from '../base/runtime.ts'
+import type { ReplicaChange } from '../documents/replica/replica.ts'
+import type { Pacer } from './pacer.ts'
+import type { StorageAdapter } from './storage-adapter.ts'
+
+export type StoreEvent =
+  /** Never for what was read from storage. */
+  | { type: 'updated'; id: string; change: ReplicaChange }
+  /** For any reason that the leaf may differ. */
+  | { type: 'leafChanged'; id: string }
+  /** First content, unless the first listing found it. */
+  | { type: 'added'; id: string }
+  | { type: 'deleted'; id: string; source: 'app' | 'peer' | 'storage' }
+  | { type: 'status' }
+  | { type: 'error'; error: SdkError }
+
+/** What the parts of one `DocumentStore` share. */
+export interface StoreContext {
+  /** Refuses every call once the store is closed. */
+  readonly adapter: StorageAdapter
+  readonly prefix: string
+  readonly runtime: Runtime
+  readonly pacer: Pacer
+  report(error: SdkError): void
+}
+
+/** The first retry comes before a user would notice; the last interval bounds what a recovered disk misses. */
+export const FIRST_RETRY_MS = 250
+export const MAX_RETRY_MS = 5000
+/** Calls in flight at once: enough to hide their latency, few enough that a keystroke's save isn't far behind. */
+export const PARALLEL_CALLS = 16
+
+export function storageFailure(id: string, what: string, cause: unknown): SdkError {
+  return wrapError('StorageError', `Document ${quote(id)} could not be ${what}`, cause)
+}
+
+export function storeClosed(): SdkError {
+  return new SdkError('StorageError', 'The session was closed')
+}

@@ -1,0 +1,278 @@
+import { NO_BYTES } from '../base/bytes.ts'
+import { quote, SdkError } from '../base/errors.ts'
+import { backoffMs } from '../base/runtime.ts'
+import { type DocumentKind, kindsOf } from '../documents/kinds.ts'
+import type { Replica, ReplicaChange } from '../documents/replica/replica.ts'
+import { seal } from './envelope.ts'
+import { inParallel } from './pacer.ts'
+import { readRecords } from './read-records.ts'
+import {
+  documentPrefix,
+  FORMAT_VERSION,
+  isNewerFormat,
+  isTombstone,
+  tombstoneKey,
+  trustedSummary,
+} from './record-key.ts'
+import { type LogOwner, RecordLog } from './record-log.ts'
+import type { Saveable } from './save-queue.ts'
+import { PARALLEL_CALLS, type StoreContext, type StoreEvent, storageFailure } from './store-context.ts'
+import { type Summary, summarize, summarizeTombstone } from './summary.ts'
+
+/** A failed compaction loses nothing and costs much, so it is retried more slowly than a save. */
+const FIRST_COMPACTION_RETRY_MS = 1000
+const MAX_COMPACTION_RETRY_MS = 60_000
+
+export interface DocumentContext extends StoreContext {
+  /** The first listing is being taken in, so what storage holds is no news. */
+  isStarting(): boolean
+  emit(events: StoreEvent[]): void
+  needsSave(document: StoredDocument, urgent: boolean): void
+  /** The document may have become idle. */
+  settled(document: StoredDocument): void
+}
+
+/** One document of a session: always its keys and summary, and its replica while that is needed. */
+export class StoredDocument implements LogOwner, Saveable {
+  readonly id: string
+  keys: readonly string[] = []
+  holds = 0
+  readonly #context: DocumentContext
+  #log: RecordLog | undefined
+  #summary: Summary | undefined
+  /** `#summary` describes exactly `keys`, so reading them doesn't change it. */
+  #isTrusted = true
+  #isDeleted = false
+  #isAnnounced = false
+  /** Records that are left alone: of a newer format, or damaged and stuck. */
+  #skipped: readonly string[] = []
+  #refusal: SdkError | undefined
+  #loading: Promise<void> | undefined
+  #writes = 0
+  #isTidying = false
+  #tidyFailures = 0
+  #tidyNotBefore = 0
+
+  constructor(context: DocumentContext, id: string) {
+    this.#context = context
+    this.id = id
+  }
+
+  get info(): { kinds: readonly DocumentKind[]; deleted: boolean } | undefined {
+    if (this.#isDeleted) return { kinds: [], deleted: true }
+    const kinds = this.#summary?.kinds ?? (this.#log ? kindsOf(this.#log.replica.doc) : [])
+    return kinds.length > 0 ? { kinds, deleted: false } : undefined
+  }
+
+  get leaf(): Uint8Array | undefined {
+    if (this.#isDeleted) return this.summary().leaf
+    return this.#refusal || !(this.#summary || this.#log) ? undefined : this.summary().leaf
+  }
+
+  get replica(): Replica {
+    return this.#open().replica
+  }
+
+  get isLoaded(): boolean {
+    return this.#isDeleted || (!this.#refusal && !this.#loading && this.#unread().length === 0)
+  }
+
+  /** Its leaf can't be known, or its replica isn't whole, until it is loaded. */
+  get needsLoad(): boolean {
+    return (this.#log !== undefined || !this.#isTrusted) && this.#unread().length > 0
+  }
+
+  get isIdle(): boolean {
+    const isBusy = this.#loading || this.#isTidying || this.#writes > 0 || this.#log?.hasUnsaved
+    return this.holds === 0 && !isBusy && !this.needsLoad
+  }
+
+  summary(): Summary {
+    this.#summary ??= this.#isDeleted ? summarizeTombstone(this.id) : summarize(this.id, this.replica)
+    return this.#summary
+  }
+
+  /** Only while idle. */
+  unload(): void {
+    if (!this.#log) return
+    this.summary()
+    this.#isTrusted = true
+    this.#log = undefined
+  }
+
+  /** Takes in a listing that began when the keys were `before`; our own writes since then stand. */
+  adopt(listed: readonly string[], before: readonly string[]): void {
+    const [known, earlier, found] = [new Set(this.keys), new Set(before), new Set(listed)]
+    const gone = before.filter((key) => known.has(key) && !found.has(key))
+    const fresh = listed.filter((key) => !known.has(key) && !earlier.has(key))
+    if (gone.length + fresh.length === 0) return
+    this.keys = [...this.keys.filter((key) => found.has(key) || !earlier.has(key)), ...fresh]
+    if (this.keys.some(isTombstone)) {
+      this.delete('storage')
+      void this.#tidy(false)
+    } else if (this.#isDeleted) this.#context.needsSave(this, false)
+    else {
+      this.#log?.forget(gone)
+      if (this.#log?.hasUnsaved) this.#context.needsSave(this, false)
+      // A replica that nothing has changed yet will be exactly what these records add up to.
+      const isPristine =
+        !this.#log || (this.#log.replica.isEmpty && !this.#log.hasUnsaved && this.#writes === 0)
+      this.#changed(isPristine ? trustedSummary(this.keys) : undefined, 'storage')
+    }
+  }
+
+  delete(source: 'app' | 'peer' | 'storage'): void {
+    if (this.#isDeleted) return
+    const isNews = source !== 'storage' || !this.#context.isStarting() || this.holds > 0 || this.#isAnnounced
+    this.#isDeleted = true
+    this.#summary = this.#log = undefined
+    if (source !== 'storage') this.#context.needsSave(this, source === 'app')
+    const { id } = this
+    this.#context.emit([
+      { type: 'leafChanged', id },
+      ...(isNews ? [{ type: 'deleted', id, source } as const] : []),
+    ])
+  }
+
+  /** Rejects with a `StorageError` if reading fails. Otherwise resolves with the refusal of a newer format, if any. */
+  async load(): Promise<SdkError | undefined> {
+    this.#loading ??= this.#read().finally(() => {
+      this.#loading = undefined
+      this.#context.settled(this)
+    })
+    await this.#loading
+    return this.#isDeleted ? undefined : this.#refusal
+  }
+
+  async save(): Promise<void> {
+    this.#writes++
+    try {
+      if (!this.#isDeleted) await this.#log?.save()
+      else if (!this.keys.some(isTombstone)) {
+        const key = tombstoneKey(this.#context.prefix, this.id)
+        await this.#context.adapter.set(key, seal(key, FORMAT_VERSION, NO_BYTES))
+        this.keys = [...this.keys, key]
+      }
+      const tidied = this.#tidy(false)
+      // Whoever awaits a deletion expects the content to be gone.
+      if (this.#isDeleted) await tidied
+    } catch (cause) {
+      throw storageFailure(this.id, 'saved', cause)
+    } finally {
+      this.#writes--
+      this.#context.settled(this)
+    }
+  }
+
+  #open(): RecordLog {
+    if (this.#log) return this.#log
+    const log = new RecordLog(this.#context, this)
+    if (this.#isDeleted) return log
+    this.#log = log
+    log.replica.subscribe((change) => {
+      if (this.#log === log) this.#onChange(log, change)
+    })
+    return log
+  }
+
+  #onChange(log: RecordLog, change: ReplicaChange): void {
+    if (change.source !== 'storage') {
+      log.note(change)
+      this.#changed(undefined, change)
+      this.#context.needsSave(this, change.source === 'view')
+    } else if (!this.#isTrusted) this.#changed(undefined, 'storage')
+  }
+
+  #changed(trusted: Summary | undefined, cause: ReplicaChange | 'storage'): void {
+    this.#summary = trusted
+    this.#isTrusted = trusted !== undefined
+    const { id } = this
+    const events: StoreEvent[] = [{ type: 'leafChanged', id }]
+    if (!this.#isAnnounced && this.info) {
+      this.#isAnnounced = true
+      if (cause !== 'storage' || !this.#context.isStarting()) events.push({ type: 'added', id })
+    }
+    if (cause !== 'storage') events.push({ type: 'updated', id, change: cause })
+    this.#context.emit(events)
+  }
+
+  #unread(): string[] {
+    if (this.#isDeleted) return []
+    return this.keys.filter((key) => !this.#log?.has(key) && !this.#skipped.includes(key))
+  }
+
+  async #read(): Promise<void> {
+    const { adapter, prefix } = this.#context
+    const log = this.#open()
+    const missed = new Set<string>()
+    try {
+      for (let unread = this.#unread(); unread.length > 0; unread = this.#unread()) {
+        let raced = false
+        for (const [key, outcome] of await readRecords(this.#context, this.id, log, unread)) {
+          if (outcome === 'merged') continue
+          if (outcome === 'setAside') this.keys = this.keys.filter((other) => other !== key)
+          else if (outcome !== 'gone') this.#skipped = [...this.#skipped, key]
+          else if (missed.has(key)) throw new Error('storage lists a record that it does not return')
+          else raced = !!missed.add(key)
+          if (outcome === 'newer') this.#refuse()
+          if (!this.#isDeleted) this.#changed(undefined, 'storage')
+        }
+        // Another tab compacted, and what is gone is now in a record that we haven't seen.
+        const before = this.keys
+        if (raced) this.adopt(await adapter.keys(documentPrefix(prefix, this.id)), before)
+      }
+    } catch (cause) {
+      throw storageFailure(this.id, 'read', cause)
+    }
+    void this.#tidy(true)
+  }
+
+  #refuse(): void {
+    if (this.#refusal) return
+    const message = `Document ${quote(this.id)} was stored by a newer version of reconverge. Update the app to open it`
+    this.#refusal = new SdkError('StorageError', message)
+    this.#context.report(this.#refusal)
+  }
+
+  /** Compacts, or clears away a deleted document. After a failure, a later save or load carries on. */
+  async #tidy(afterLoad: boolean): Promise<void> {
+    const { pacer, runtime } = this.#context
+    const untilRetryMs = this.#tidyNotBefore - runtime.now()
+    if (this.#isTidying || (!this.#isDeleted && untilRetryMs > 0 && untilRetryMs <= MAX_COMPACTION_RETRY_MS))
+      return
+    this.#isTidying = true
+    try {
+      for (let first = afterLoad; this.#nextChore(first); first = false) {
+        await pacer.run(() => this.#nextChore(first)?.())
+      }
+      this.#tidyFailures = 0
+    } catch (cause) {
+      const failures = this.#tidyFailures++
+      this.#tidyNotBefore =
+        runtime.now() + backoffMs(runtime, failures, FIRST_COMPACTION_RETRY_MS, MAX_COMPACTION_RETRY_MS)
+      this.#context.report(storageFailure(this.id, 'compacted, though no edit is lost', cause))
+    }
+    this.#isTidying = false
+    this.#context.settled(this)
+  }
+
+  #nextChore(afterLoad: boolean): (() => Promise<void>) | undefined {
+    if (this.#isDeleted) {
+      const left = this.keys.filter(
+        (key) => !isTombstone(key) && !isNewerFormat(key) && !this.#skipped.includes(key),
+      )
+      if (left.length === 0 || !this.keys.some(isTombstone)) return undefined
+      return () =>
+        inParallel(left, PARALLEL_CALLS, async (key) => {
+          await this.#context.adapter.remove(key)
+          this.keys = this.keys.filter((other) => other !== key)
+        })
+    }
+    const log = this.#log
+    if (!log || this.#refusal || this.#unread().length > 0) return undefined
+    // Without a summary of exactly these records, every start would have to load the document.
+    const lacksSummary = afterLoad && this.#skipped.length === 0 && !trustedSummary(this.keys)
+    const extent = lacksSummary ? 'all' : log.due(afterLoad)
+    return extent && (() => log.compact(extent))
+  }
+}

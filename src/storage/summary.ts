@@ -1,0 +1,28 @@
+import { sha256 } from '@noble/hashes/sha2.js'
+import * as Y from 'yjs'
+import { Writer } from '../base/wire.ts'
+import { type DocumentKind, kindsOf } from '../documents/kinds.ts'
+import type { Replica } from '../documents/replica/replica.ts'
+
+/** What a session needs to know of a document that isn't loaded. */
+export interface Summary {
+  readonly kinds: readonly DocumentKind[]
+  /** None while nothing is integrated. */
+  readonly leaf: Uint8Array | undefined
+}
+
+export const LEAF_BYTES = 32
+
+// The first byte of what is hashed, so that no document's leaf can be a tombstone's.
+const CONTENT = 0
+const TOMBSTONE = 1
+
+export function summarize(id: string, { doc, isEmpty }: Replica): Summary {
+  if (isEmpty) return { kinds: [], leaf: undefined }
+  const snapshot = Y.encodeSnapshot(Y.snapshot(doc))
+  return { kinds: kindsOf(doc), leaf: sha256(new Writer().byte(CONTENT).string(id).raw(snapshot).finish()) }
+}
+
+export function summarizeTombstone(id: string): Summary {
+  return { kinds: [], leaf: sha256(new Writer().byte(TOMBSTONE).string(id).finish()) }
+}
