@@ -109,7 +109,7 @@ export class DocumentView {
   }
 
   /** Runs `edits` as one transaction. Subscribers hear `change`, unless `edits` calls `describe`. */
-  edit<Result>(edits: () => Result, undoAs: UndoAs = 'step'): Result {
+  edit<Result>(edits: (transaction: Y.Transaction) => Result, undoAs: UndoAs = 'step'): Result {
     return this.ydoc.transact(edits, ORIGINS[undoAs])
   }
 

@@ -17,6 +17,8 @@ class EveryOrigin extends Set<unknown> {
 
 /** Undo and redo of a view's own edits, grouped by the runtime's clock. */
 export class UndoHistory {
+  /** A kind sets this to keep an item that peers' edits depend on when its creation is undone. */
+  spares: (item: Y.Item) => boolean = () => false
   readonly #doc: Y.Doc
   readonly #runtime: Runtime
   readonly #manager: Y.UndoManager
@@ -33,6 +35,7 @@ export class UndoHistory {
     this.#runtime = runtime
     this.#manager = new Y.UndoManager(doc, {
       captureTimeout: Infinity,
+      deleteFilter: (item) => !this.spares(item),
       trackedOrigins: new EveryOrigin(),
       captureTransaction: (transaction) => {
         const kind = classify(transaction)

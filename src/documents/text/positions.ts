@@ -3,16 +3,19 @@ import { checkInteger } from '../../base/arguments.ts'
 import { SdkError } from '../../base/errors.ts'
 
 /** How anything in a text that isn't a character reads. */
-const EMBEDDED_OBJECT = '\uFFFC'
+export const EMBEDDED_OBJECT = '\uFFFC'
 
 /** The text with one code unit for each position, unlike `toString`, which leaves embedded objects out. */
 export function plainText(ytext: Y.Text): string {
   let text = ''
-  for (let item = ytext._start; item; item = item.right) {
-    if (item.deleted || !item.countable) continue
-    text += item.content instanceof Y.ContentString ? item.content.str : EMBEDDED_OBJECT.repeat(item.length)
-  }
+  for (let item = ytext._start; item; item = item.right) text += textOfItem(item)
   return text
+}
+
+/** Empty for a tombstone or a format marker. */
+export function textOfItem(item: Y.Item): string {
+  if (visibleLength(item) === 0) return ''
+  return item.content instanceof Y.ContentString ? item.content.str : EMBEDDED_OBJECT.repeat(item.length)
 }
 
 /** Throws `InvalidArgument` unless `position` lies in the text, and between whole characters. */
@@ -47,6 +50,6 @@ function codeUnitAt(ytext: Y.Text, position: number): number {
   return item?.content instanceof Y.ContentString ? item.content.str.charCodeAt(position - start) : 0
 }
 
-function visibleLength(item: Y.Item): number {
+export function visibleLength(item: Y.Item): number {
   return item.deleted || !item.countable ? 0 : item.length
 }

@@ -70,6 +70,11 @@ export abstract class TextHandle extends DocumentHandle {
     if (insert !== '') this.ytext.insert(position, insert)
   }
 
+  /** @internal Returns a function that puts the present formats on the same text once it is written anew. */
+  protected saveFormats(): () => void {
+    return () => {}
+  }
+
   #edit(splices: readonly Splice[]): void {
     const isKeystroke = splices.every(
       ({ remove, insert }) => Math.max(remove, insert.length) <= KEYSTROKE_LENGTH,
@@ -90,11 +95,13 @@ export abstract class TextHandle extends DocumentHandle {
   /** Takes the early text out first, so that stored characters which stay keep their identity. */
   #setAgainAfter(showStored: () => void): void {
     const text = this.getText()
+    const restoreFormats = this.saveFormats()
     this.view.edit(() => this.ytext.delete(0, this.ytext.length), 'ignored')
     showStored()
     this.view.undoHistory.clear()
     this.view.edit(() => {
       for (const splice of textDifference(this.getText(), text)) this.splice(splice)
+      restoreFormats()
     })
   }
 }
