@@ -25,8 +25,6 @@ export interface WebRTCTransportOptions {
   WebSocket?: new (
     url: string,
   ) => object
-  /** @internal Further settings for each `RTCPeerConnection`. */
-  rtcConfig?: object
 }
 
 export interface Settings extends Pick<WebRTCTransportOptions, 'token' | 'WebSocket'> {
@@ -72,7 +70,7 @@ export function toSettings(options: WebRTCTransportOptions): Settings {
     token,
     wrtc,
     WebSocket,
-    rtcConfig: { ...options.rtcConfig, iceServers: [...iceServers], iceTransportPolicy },
+    rtcConfig: { iceServers: [...iceServers], iceTransportPolicy },
   }
 }
 
