@@ -61,7 +61,7 @@ function openTab(localId: string, onErase = async (_space: string) => {}) {
 
 async function openPair(onErase?: (space: string) => Promise<void>) {
   const [a, b] = [openTab('a'), openTab('b', onErase)]
-  await Promise.all([a.linkedTo('b'), b.linkedTo('a'), a.heard('welcome', 1)])
+  await Promise.all([a.linkedTo('b'), b.linkedTo('a')])
   return [a, b]
 }
 

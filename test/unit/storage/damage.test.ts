@@ -1,0 +1,99 @@
+import { expect, test } from 'vitest'
+import { seal } from '../../../src/storage/envelope.ts'
+import { MemoryStorage } from '../../../src/storage/memory-storage.ts'
+import { contentsOf, copyOf, editor, nextTask, openStore, storedText, textIn, watched } from './support.ts'
+
+/** Three records, each of which builds on the one before. */
+async function threeRecords() {
+  const disk = new MemoryStorage()
+  const { store } = openStore(disk)
+  const { append, replica } = await editor(store, 'doc')
+  for (const word of ['one ', 'two ', 'three']) {
+    append(word)
+    await store.flush()
+  }
+  return { disk, records: await contentsOf(disk), leaf: store.leaf('doc'), updates: replica.history() }
+}
+
+test('any changed or missing byte is reported, the record is set aside, and the rest opens', async () => {
+  const { disk, records, leaf, updates } = await threeRecords()
+  const [key, value] = records[1]
+  const damages = [
+    ...Array.from(value, (_, at) => value.map((byte, index) => (index === at ? byte ^ 2 : byte))),
+    ...Array.from(value, (_, length) => value.slice(0, length)),
+    records[0][1],
+    seal(key, 1, Uint8Array.of(0, 1, 3, 9, 9, 9)),
+  ]
+  for (const damaged of damages) {
+    const copy = await copyOf(disk)
+    await copy.set(key, damaged)
+    const { store, errors, events } = openStore(copy)
+    await store.ready
+    events.length = 0
+    const { text, replica } = await editor(store, 'doc')
+    expect(text.toString()).toBe('one ')
+    expect(errors()).toMatchObject([
+      { code: 'StorageError', message: expect.stringMatching(/"doc" is damaged/) },
+    ])
+    expect(store.leaf('doc')).not.toEqual(leaf)
+    expect(events).toContainEqual({ type: 'leafChanged', id: 'doc' })
+    expect([await copy.get(key), await copy.get(key.replace('/doc/', '/#damaged/doc/'))]).toEqual([
+      undefined,
+      damaged,
+    ])
+
+    replica.apply(updates[1], 'peer')
+    await store.flush()
+    expect([await storedText(copy, 'doc'), store.leaf('doc')]).toEqual(['one two three', leaf])
+  }
+})
+
+test('a damaged record that cannot be set aside is never compacted away', async () => {
+  const { disk, records } = await threeRecords()
+  await disk.set(records[2][0], Uint8Array.of(1, 2, 3))
+  const adapter = watched(disk)
+  adapter.before = ({ key }) => key.includes('#damaged') && Promise.reject(new Error('full'))
+  const { store } = openStore(adapter)
+  const { append } = await editor(store, 'doc')
+  for (let edit = 0; edit < 40; edit++) {
+    append('x')
+    await store.flush()
+  }
+  await nextTask()
+  expect([await disk.get(records[0][0]), await disk.get(records[2][0])]).toEqual([
+    undefined,
+    Uint8Array.of(1, 2, 3),
+  ])
+})
+
+test('keys that mean nothing harm no document', async () => {
+  const { disk, leaf } = await threeRecords()
+  for (const name of ['doc/junk', '%zz/1.deleted', 'loose', '/'])
+    await disk.set(`reconverge/space/${name}`, Uint8Array.of(1))
+  const { store, errors } = openStore(disk)
+  expect(await textIn(store, 'doc')).toBe('one two three')
+  expect([store.ids(), store.leaf('doc'), errors().length]).toEqual([['doc'], leaf, 1])
+})
+
+test.each(['key', 'value'])(
+  'a record whose %s has a newer format is refused, and nothing of the document is touched',
+  async (part) => {
+    const { disk, records, updates } = await threeRecords()
+    const key = part === 'key' ? 'reconverge/space/doc/2.anything' : records[2][0]
+    await disk.set(key, seal(key, 2, Uint8Array.of(7)))
+    const before = await contentsOf(disk)
+    const { store, runtime, errors } = openStore(disk)
+    for (let open = 0; open < 2; open++) {
+      const hold = store.hold('doc')
+      await expect(hold.loaded).rejects.toThrow(/"doc" was stored by a newer version/)
+      for (const update of updates) hold.replica.apply(update, 'peer')
+      hold.release()
+      await runtime.advance(10_000)
+    }
+    expect([store.leaf('doc'), errors().length]).toEqual([undefined, 1])
+    expect(await contentsOf(disk)).toEqual(expect.arrayContaining(before))
+    store.delete('doc', 'peer')
+    await store.flush()
+    expect(await disk.get(key)).toEqual(seal(key, 2, Uint8Array.of(7)))
+  },
+)
