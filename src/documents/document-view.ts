@@ -52,6 +52,7 @@ export class DocumentView {
   mergeStored: (showStored: () => void) => void = (showStored) => showStored()
   readonly #loaded = deferred()
   #isLoading = true
+  #isDetached = false
   #ended: SdkError | undefined
   #awareness: Awareness | undefined
   #queued: DocumentEvent[] = []
@@ -151,6 +152,8 @@ export class DocumentView {
 
   /** Lets go of the replica. The content stays readable. */
   end(reason: SdkError): void {
+    if (this.#isDetached) return
+    this.#isDetached = true
     this.link.commit()
     this.seal(reason)
     this.#settle(reason)

@@ -13,7 +13,7 @@ import { type Splice, textDifference } from './text-difference.ts'
 type TextKind = 'text' | 'richText'
 
 /** One character, which may be a surrogate pair. */
-const KEYSTROKE_LENGTH = 2
+export const KEYSTROKE_LENGTH = 2
 
 /** What plain and rich text share. Positions count UTF-16 code units, as the DOM does. */
 export abstract class TextHandle extends DocumentHandle {

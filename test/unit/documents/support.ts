@@ -4,28 +4,13 @@ import * as Y from 'yjs'
 import { systemRuntime } from '../../../src/base/runtime.ts'
 import { Replica } from '../../../src/documents/replica/replica.ts'
 import { toV1 } from '../../../src/documents/replica/update.ts'
-
-/** A small generator that a seed repeats. */
-export function seeded(seed) {
-  let state = seed
-  const next = () => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0
-    return ((state ^ (state >>> 15)) >>> 0) / 2 ** 32
-  }
-  const below = (count) => Math.floor(next() * count)
-  const shuffle = (items) =>
-    items
-      .map((item) => [next(), item])
-      .sort((a, b) => a[0] - b[0])
-      .map(([, item]) => item)
-  return { below, shuffle, pick: (items) => items[below(items.length)], chance: (odds) => next() < odds }
-}
+import { seeded } from '../../support/seeded.ts'
 
 /** Runs `check` with a generator for each seed, and names the seed that fails. SEEDS=5000 searches longer. */
 export function forSeeds(count, check) {
   for (let seed = 1; seed <= Number(process.env.SEEDS ?? count); seed++) {
     try {
-      check(seeded(Math.imul(seed, 2654435761)))
+      check(seeded(seed))
     } catch (error) {
       error.message = `Seed ${seed}: ${error.message}`
       throw error
