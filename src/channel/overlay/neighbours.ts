@@ -49,9 +49,12 @@ export class Neighbours {
     return { ended: before, opened: now }
   }
 
-  /** Some handshake is under way that is likely to succeed. */
-  get isSettling(): boolean {
-    return [...this.#connections.keys()].some(({ isExpected, path }) => isExpected && path.route !== 'tab')
+  /** A handshake that is likely to succeed is under way with this peer, or else with any but a tab. */
+  isExpecting(peerId?: string): boolean {
+    return [...this.#connections.keys()].some(
+      ({ isExpected, path }) =>
+        isExpected && (peerId === undefined ? path.route !== 'tab' : path.peerId === peerId),
+    )
   }
 
   channels(): Channel[] {

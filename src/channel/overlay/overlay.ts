@@ -9,6 +9,7 @@ import { type Broadcast, type BroadcastType, decodeEnvelope, type Routed } from 
 import { Neighbours } from './neighbours.ts'
 import type { Topology } from './topology.ts'
 import { Tunnels } from './tunnels.ts'
+import { Whispers } from './whispers.ts'
 
 /** Ends a loop between members whose graphs differ for a moment. */
 const MAX_HOPS = 64
@@ -52,6 +53,7 @@ export class Overlay {
   readonly endpoint: Endpoint
   readonly neighbours: Neighbours
   readonly tunnels: Tunnels
+  readonly whispers: Whispers
   /** Any change of channels or members, for those who wait for one. */
   readonly changes: Emitter<undefined>
   readonly #options: OverlayOptions
@@ -76,6 +78,7 @@ export class Overlay {
           await channel.progress()
       },
     })
+    this.whispers = new Whispers(runtime, this.neighbours, this.tunnels, report)
     const { localPresence } = options
     const owner = { localId, readOnly: credentials.readOnly, localPresence, nextSerial: this.#nextSerial }
     this.#directory = new Directory(
@@ -135,6 +138,7 @@ export class Overlay {
     this.#isClosed = true
     this.#directory.close()
     this.tunnels.close()
+    this.whispers.close()
     this.#presenceTimer.stop()
   }
 
@@ -149,7 +153,10 @@ export class Overlay {
     if (ended) this.#options.onChannelEnded(ended)
     if (this.#isClosed) return
     this.#directory.onNeighboursChanged(opened)
-    if (opened) this.#options.onChannelOpened(opened)
+    if (opened?.isOpen) {
+      this.whispers.onChannelOpened(opened)
+      this.#options.onChannelOpened(opened)
+    }
     this.changes.emit(undefined)
   }
 

@@ -15,6 +15,7 @@ export class Topology {
   /** For each reachable member, nearest first, the member before it on the way from here. */
   readonly #parents: Map<string, string>
   readonly #children = new Map<string, string[]>()
+  #graph: Map<string, string[]> | undefined
 
   /** `nodes` includes the local peer, and must not change afterwards. */
   constructor(localId: string, nodes: ReadonlyMap<string, GraphNode>) {
@@ -26,6 +27,12 @@ export class Topology {
   /** Nearest first, starting with the local peer. */
   reachable(): string[] {
     return [...this.#parents.keys()]
+  }
+
+  /** Each reachable member with its links. */
+  graph(): ReadonlyMap<string, readonly string[]> {
+    this.#graph ??= new Map(this.reachable().map((peerId) => [peerId, this.linksOf(peerId)]))
+    return this.#graph
   }
 
   reaches(peerId: string): boolean {

@@ -1,0 +1,54 @@
+import { quote, type ReportError, SdkError } from '../../base/errors.ts'
+import { type Runtime, Timer } from '../../base/runtime.ts'
+import type { Channel } from '../channel.ts'
+import type { Neighbours } from './neighbours.ts'
+import type { Tunnels } from './tunnels.ts'
+
+/** Time for a handshake across many hops, and for one retry. */
+const MAX_WAIT_MS = 10_000
+
+/** Messages for one member. They wait, in order, until there is an end-to-end channel to it. */
+export class Whispers {
+  readonly #runtime: Runtime
+  readonly #neighbours: Neighbours
+  readonly #tunnels: Tunnels
+  readonly #report: ReportError
+  readonly #waiting = new Map<string, { payloads: Uint8Array[]; timer: Timer }>()
+
+  constructor(runtime: Runtime, neighbours: Neighbours, tunnels: Tunnels, report: ReportError) {
+    this.#runtime = runtime
+    this.#neighbours = neighbours
+    this.#tunnels = tunnels
+    this.#report = report
+  }
+
+  send(peerId: string, payload: Uint8Array): void {
+    this.#tunnels.want(peerId)
+    const channel = this.#neighbours.channelTo(peerId)
+    if (channel) {
+      this.#neighbours.send(channel, { type: 'whisper', payload })
+      return
+    }
+    const waiting = this.#waiting.get(peerId) ?? { payloads: [], timer: new Timer(this.#runtime) }
+    this.#waiting.set(peerId, waiting)
+    if (waiting.payloads.push(payload) > 1) return
+    waiting.timer.start(MAX_WAIT_MS, () => {
+      this.#waiting.delete(peerId)
+      this.#report(
+        new SdkError('PeerNotFound', `Messages to peer ${quote(peerId)} were lost: it could not be reached`),
+      )
+    })
+  }
+
+  onChannelOpened(channel: Channel): void {
+    const waiting = this.#waiting.get(channel.peerId)
+    this.#waiting.delete(channel.peerId)
+    waiting?.timer.stop()
+    for (const payload of waiting?.payloads ?? [])
+      this.#neighbours.send(channel, { type: 'whisper', payload })
+  }
+
+  close(): void {
+    for (const { timer } of this.#waiting.values()) timer.stop()
+  }
+}

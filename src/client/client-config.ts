@@ -1,0 +1,99 @@
+import { checkBoolean, checkFunction, checkId, checkInteger, checkObject } from '../base/arguments.ts'
+import { SdkError } from '../base/errors.ts'
+import { INTERNALS } from '../base/internals.ts'
+import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
+import { type Runtime, systemRuntime } from '../base/runtime.ts'
+import type { NetworkTransport, RedialPolicy } from '../network/transport.ts'
+import { WebRTCTransport } from '../network/webrtc/webrtc-transport.ts'
+import { checkUserName } from '../presence/user-name.ts'
+import { LocalForageStorage } from '../storage/localforage-storage.ts'
+import { MemoryStorage } from '../storage/memory-storage.ts'
+import type { StorageAdapter } from '../storage/storage-adapter.ts'
+import { resolveSyncConfig, type SyncConfig } from '../sync/sync-config.ts'
+
+export interface ClientConfig {
+  /** Default `'Anonymous'`. */
+  userName?: string
+  /** The app's lasting id for a person, which decides their colour. Default: the peer id. */
+  userId?: string
+  /** Signaling addresses for a `WebRTCTransport`. With none, no server is contacted. */
+  signaling?: string | string[]
+  /** STUN and TURN servers. Default: none, but the signaling server may supply some. */
+  iceServers?: RTCIceServer[]
+  /** Instead of `signaling` and `iceServers`. The client closes it. */
+  transport?: NetworkTransport
+  /** Default: `LocalForageStorage` in a browser, `MemoryStorage` elsewhere. The client closes it. */
+  storage?: StorageAdapter
+  /** Whether a link that breaks is dialled again. Default true. */
+  autoReconnect?: boolean
+  /** Failed redials in a row after which a peer is given up. Default `Infinity`. */
+  maxReconnectAttempts?: number
+  sync?: Partial<SyncConfig>
+  /** @internal */
+  [INTERNALS]?: { runtime: Runtime; networking?: Networking }
+}
+
+export type Networking = typeof import('./networking.ts')
+
+/** A config that is checked and complete. */
+export interface ClientSettings {
+  readonly runtime: Runtime
+  /** Given where it must not be loaded on demand. */
+  readonly networking: Networking | undefined
+  readonly peerId: string
+  readonly userId: string
+  readonly userName: string
+  readonly transport: NetworkTransport
+  readonly storage: StorageAdapter
+  readonly redial: RedialPolicy
+  readonly sync: SyncConfig
+}
+
+const TRANSPORT_METHODS = ['connect', 'disconnect', 'send', 'connectedPeers', 'subscribe', 'close'] as const
+const STORAGE_METHODS = ['get', 'set', 'remove', 'keys'] as const
+
+export function resolveConfig(config: ClientConfig): ClientSettings {
+  checkObject('config', config)
+  const { userName = 'Anonymous', autoReconnect = true, maxReconnectAttempts = Infinity } = config
+  const {
+    signaling,
+    iceServers,
+    storage = isBrowser() ? new LocalForageStorage() : new MemoryStorage(),
+  } = config
+  checkUserName('userName', userName)
+  checkBoolean('autoReconnect', autoReconnect)
+  if (maxReconnectAttempts !== Infinity) checkInteger('maxReconnectAttempts', maxReconnectAttempts, 0)
+  if (config.transport !== undefined && (signaling ?? iceServers) !== undefined) {
+    throw new SdkError(
+      'InvalidArgument',
+      'signaling and iceServers make a transport, so give them or transport, not both',
+    )
+  }
+  const { transport = new WebRTCTransport({ signaling, iceServers }) } = config
+  checkMethods('transport', transport, TRANSPORT_METHODS)
+  checkMethods('storage', storage, STORAGE_METHODS)
+  checkId('transport.localId', transport.localId, MAX_PEER_ID_BYTES)
+  const { userId = transport.localId } = config
+  checkId('userId', userId)
+  return {
+    runtime: config[INTERNALS]?.runtime ?? systemRuntime,
+    networking: config[INTERNALS]?.networking,
+    peerId: transport.localId,
+    userId,
+    userName,
+    transport,
+    storage,
+    redial: { autoReconnect, maxReconnectAttempts },
+    sync: resolveSyncConfig(config.sync),
+  }
+}
+
+function checkMethods<Part>(name: string, part: Part, methods: readonly (keyof Part & string)[]): void {
+  checkObject(name, part)
+  for (const method of methods) checkFunction(`${name}.${method}`, part[method])
+}
+
+/** A browser without IndexedDB counts too: it must get an error, not storage that forgets. */
+function isBrowser(): boolean {
+  return 'indexedDB' in globalThis || ('document' in globalThis && !globalThis.process?.versions?.node)
+}

@@ -1,0 +1,165 @@
+import { type Deferred, deferred } from '../base/deferred.ts'
+import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
+import { backoffMs, Timer } from '../base/runtime.ts'
+import type { Switchboard } from '../channel/switchboard.ts'
+import type { TabTransport } from '../network/tabs/tab-transport.ts'
+import type { TransportEvent } from '../network/transport.ts'
+import type { ClientSettings, Networking } from './client-config.ts'
+import { Redialler } from './redialler.ts'
+
+/** A page that was opened offline may lack the networking code, and fetches it when it can. */
+const LOAD_RETRY_MS = { first: 1000, max: 30_000 }
+
+/** The networking code, set up for one client. */
+export interface Wiring {
+  readonly networking: Networking
+  readonly switchboard: Switchboard
+  readonly tabs?: { transport: TabTransport; switchboard: Switchboard }
+}
+
+export interface LinksOwner {
+  readonly report: ReportError
+  /** Another tab is about to erase this stored session. */
+  onErase(space: string): Promise<void>
+}
+
+/** Shared by all clients, so that only the first waits for it. */
+let loadedNetworking: Networking | undefined
+
+/** A client's links, to peers and to other tabs, which all its sessions share. */
+export class Links {
+  readonly #settings: ClientSettings
+  readonly #owner: LinksOwner
+  readonly #apart = new Set<string>()
+  readonly #redialler: Redialler | undefined
+  readonly #unsubscribe: () => void
+  readonly #loadRetry: Timer
+  readonly #waiting: ((wiring: Wiring) => void)[] = []
+  #wiring: Wiring | undefined
+  #loading: Deferred<Wiring> | undefined
+  #loadFailures = 0
+  #isClosed = false
+
+  constructor(settings: ClientSettings, owner: LinksOwner) {
+    const { transport, runtime, redial } = settings
+    this.#settings = settings
+    this.#owner = owner
+    this.#loadRetry = new Timer(runtime)
+    if (transport.setRedialPolicy) transport.setRedialPolicy(redial)
+    else if (redial.autoReconnect) {
+      this.#redialler = new Redialler(transport, runtime, redial.maxReconnectAttempts, owner.report)
+    }
+    this.#unsubscribe = transport.subscribe(this.#onEvent)
+  }
+
+  /** Calls back at once if the networking code is here, and otherwise whenever it has come. */
+  whenWired(callback: (wiring: Wiring) => void): void {
+    const networking = this.#settings.networking ?? loadedNetworking
+    if (networking) callback(this.#wire(networking))
+    else {
+      this.#waiting.push(callback)
+      void this.wiring()
+    }
+  }
+
+  /** Rejects with `NetworkError` if the networking code can't be loaded now. */
+  wiring(): Promise<Wiring> {
+    const networking = this.#settings.networking ?? loadedNetworking
+    if (networking) return Promise.resolve(this.#wire(networking))
+    if (this.#loading) return this.#loading.promise
+    const loading = deferred<Wiring>()
+    this.#loading = loading
+    import('./networking.ts').then(
+      (networking) => {
+        loadedNetworking = networking
+        if (this.#isClosed) loading.reject(clientClosed())
+        else loading.resolve(this.#wire(networking))
+      },
+      (cause: unknown) => loading.reject(this.#onLoadFailure(cause)),
+    )
+    return loading.promise
+  }
+
+  async connect(peerId: string): Promise<void> {
+    const wasApart = this.#apart.delete(peerId)
+    try {
+      await this.#settings.transport.connect(peerId)
+    } catch (cause) {
+      throw toSdkError('ConnectionFailed', `Could not connect to peer ${quote(peerId)}`, cause)
+    }
+    // A transport may have kept the link all along, and then announces nothing.
+    if (wasApart) this.#wiring?.switchboard.greet(peerId)
+  }
+
+  async disconnect(peerId: string): Promise<void> {
+    this.#apart.add(peerId)
+    this.#redialler?.stop(peerId)
+    this.#wiring?.switchboard.drop(peerId, true)
+    try {
+      await this.#settings.transport.disconnect(peerId)
+    } catch (cause) {
+      throw toSdkError('NetworkError', `Could not disconnect from peer ${quote(peerId)}`, cause)
+    }
+  }
+
+  connectedPeers(): string[] {
+    return this.#settings.transport.connectedPeers().filter((peerId) => !this.#apart.has(peerId))
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true
+    this.#unsubscribe()
+    this.#loadRetry.stop()
+    this.#redialler?.close()
+    this.#wiring?.switchboard.close()
+    this.#wiring?.tabs?.switchboard.close()
+    await Promise.all([this.#settings.transport.close(), this.#wiring?.tabs?.transport.close()])
+  }
+
+  #wire(networking: Networking): Wiring {
+    if (this.#wiring) return this.#wiring
+    const { transport, storage, runtime, peerId: localId } = this.#settings
+    const { Switchboard, TabTransport } = networking
+    const { tabChannelName: channelName } = storage
+    const tabs =
+      channelName !== undefined && typeof BroadcastChannel === 'function'
+        ? new TabTransport({ channelName, localId, runtime, onErase: this.#owner.onErase })
+        : undefined
+    const wiring: Wiring = {
+      networking,
+      switchboard: new Switchboard(transport, runtime, 'direct', (peerId) => this.#apart.has(peerId)),
+      tabs: tabs && { transport: tabs, switchboard: new Switchboard(tabs, runtime, 'tab') },
+    }
+    this.#wiring = wiring
+    for (const callback of this.#waiting.splice(0)) callback(wiring)
+    return wiring
+  }
+
+  #onLoadFailure(cause: unknown): SdkError {
+    const error = wrapError('NetworkError', 'The networking code could not be loaded', cause)
+    this.#loading = undefined
+    if (this.#isClosed) return error
+    const delayMs = backoffMs(
+      this.#settings.runtime,
+      this.#loadFailures++,
+      LOAD_RETRY_MS.first,
+      LOAD_RETRY_MS.max,
+    )
+    this.#loadRetry.start(delayMs, () => void this.wiring())
+    if (this.#loadFailures === 1) this.#owner.report(error)
+    return error
+  }
+
+  readonly #onEvent = (event: TransportEvent): void => {
+    if (event.type === 'peerConnected') {
+      this.#redialler?.stop(event.peerId)
+      if (this.#apart.has(event.peerId)) this.disconnect(event.peerId).catch(this.#owner.report)
+    } else if (event.type === 'peerDisconnected' && !event.deliberate && !this.#apart.has(event.peerId)) {
+      this.#redialler?.start(event.peerId)
+    }
+  }
+}
+
+export function clientClosed(): SdkError {
+  return new SdkError('InvalidArgument', 'The client is closed')
+}

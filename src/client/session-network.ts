@@ -1,0 +1,164 @@
+import { equalBytes } from '../base/bytes.ts'
+import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
+import type { Credentials } from '../channel/credentials.ts'
+import { type Member, Overlay } from '../channel/overlay/overlay.ts'
+import type { SessionPresence } from '../presence/session-presence.ts'
+import type { DocumentStore } from '../storage/document-store.ts'
+import { Replicator } from '../sync/replicator.ts'
+import { SyncCalls } from '../sync/sync-calls.ts'
+import { decodeAppMessage } from './app-messages.ts'
+import type { ClientSettings } from './client-config.ts'
+import type { Wiring } from './links.ts'
+import { PeerRecords } from './peer-records.ts'
+import type { PeerInfo, PeerSyncState, SessionEvent } from './session-events.ts'
+
+export interface SessionNetworkOptions {
+  readonly settings: ClientSettings
+  readonly wiring: Wiring
+  readonly credentials: Credentials
+  readonly store: DocumentStore
+  readonly presence: SessionPresence
+  readonly report: ReportError
+  emit(event: SessionEvent): void
+  onStranger(): void
+  onSignal(peerId: string, signal: Uint8Array): void
+  onMembersChanged(): void
+  onSyncChanged(): void
+}
+
+/** Wires one session's overlay to its sync, presence and events. */
+export class SessionNetwork {
+  readonly overlay: Overlay
+  readonly replicator: Replicator
+  readonly calls: SyncCalls
+  /** Someone has proved to have this session's secret. */
+  hasMetMember = false
+  readonly #options: SessionNetworkOptions
+  readonly #records = new PeerRecords()
+  readonly #members = new Map<string, Member>()
+
+  constructor(options: SessionNetworkOptions) {
+    const { settings, credentials, store, presence, report, emit } = options
+    const { runtime, sync: config } = settings
+    this.#options = options
+    this.overlay = new Overlay({
+      runtime,
+      localId: settings.peerId,
+      credentials,
+      autoSync: config.autoSync,
+      report,
+      localPresence: () => presence.localState(),
+      onStranger: options.onStranger,
+      onTraffic: (peerId, sent, received) => {
+        const record = this.#records.of(peerId)
+        record.bytesSent += sent
+        record.bytesReceived += received
+      },
+      onChannelOpened: (channel) => {
+        this.hasMetMember ||= channel.route !== 'tab'
+        this.#records.of(channel.peerId).hadChannel = true
+        this.replicator.addChannel(channel)
+      },
+      onChannelEnded: (channel) => {
+        const record = this.#records.of(channel.peerId)
+        record.agreed = this.replicator.removeChannel(channel)?.agreed ?? record.agreed
+      },
+      onMembersChanged: () => this.#updateMembers(),
+      onPresence: (peerId, state) => {
+        const member = this.#members.get(peerId)
+        if (member) this.#showPresence({ ...member, presence: state })
+      },
+      onAppMessage: (peerId, payload) => emit({ type: 'message', peerId, data: decodeAppMessage(payload) }),
+      onSignal: options.onSignal,
+      onSync: (channel, payload) => this.replicator.receive(channel, payload),
+      onUpdates: (channel, payload, passOn) => this.replicator.receiveLive(channel, payload, passOn),
+    })
+    const onProgress = (peerId: string, done: number, total: number): void =>
+      emit({ type: 'progress', peerId, done, total })
+    this.replicator = new Replicator(
+      { runtime, config, readOnly: credentials.readOnly, store, report, onProgress },
+      this.overlay,
+    )
+    this.replicator.changes.subscribe(options.onSyncChanged)
+    this.calls = new SyncCalls(this.replicator, this.overlay)
+  }
+
+  /** Tabs sync whether or not the session is on the network. */
+  setOnline(isOnline: boolean): void {
+    const { switchboard, tabs } = this.#options.wiring
+    tabs?.switchboard.attach(this.overlay.endpoint)
+    if (isOnline) switchboard.attach(this.overlay.endpoint)
+    else {
+      switchboard.detach(this.overlay.endpoint)
+      this.overlay.settle()
+    }
+  }
+
+  peers(): PeerInfo[] {
+    return [...this.#members.values()].map(({ peerId, via, readOnly }) => {
+      return { peerId, userName: this.#nameOf(peerId), via, readOnly }
+    })
+  }
+
+  get hasRemotePeers(): boolean {
+    for (const { via } of this.#members.values()) if (via !== 'tab') return true
+    return false
+  }
+
+  peerState(peerId: string): PeerSyncState | undefined {
+    return this.#records.stateOf(peerId, this.replicator)
+  }
+
+  /** Returns false if `to` is no member. */
+  sendMessage(payload: Uint8Array, to: string | undefined): boolean {
+    this.overlay.settle()
+    if (to === undefined) this.overlay.broadcast('message', payload)
+    else if (this.#members.has(to)) this.overlay.whispers.send(to, payload)
+    else return false
+    return true
+  }
+
+  close(): void {
+    const { switchboard, tabs } = this.#options.wiring
+    this.calls.close(new SdkError('SyncError', 'The session was closed before it had synced'))
+    this.replicator.close()
+    this.overlay.close()
+    switchboard.detach(this.overlay.endpoint)
+    tabs?.switchboard.detach(this.overlay.endpoint)
+    this.#members.clear()
+  }
+
+  #updateMembers(): void {
+    const { presence, emit, onMembersChanged } = this.#options
+    const members = this.overlay.members()
+    const present = new Set(members.map(({ peerId }) => peerId))
+    for (const peerId of this.#members.keys()) {
+      if (present.has(peerId)) continue
+      this.#members.delete(peerId)
+      presence.remove(peerId)
+      emit({ type: 'peerLeft', peerId })
+    }
+    for (const member of members) {
+      const isNew = !this.#members.has(member.peerId)
+      this.#showPresence(member)
+      if (isNew) emit({ type: 'peerJoined', peerId: member.peerId, userName: this.#nameOf(member.peerId) })
+    }
+    onMembersChanged()
+  }
+
+  #showPresence(member: Member): void {
+    const { peerId, presence } = member
+    const isNews = !equalBytes(this.#members.get(peerId)?.presence, presence)
+    this.#members.set(peerId, member)
+    try {
+      if (isNews) this.#options.presence.receive(peerId, presence)
+    } catch (cause) {
+      const error = toSdkError('Internal', 'It could not be shown', cause)
+      this.#options.report(wrapError(error.code, `Ignored the presence of peer ${quote(peerId)}`, error))
+    }
+  }
+
+  #nameOf(peerId: string): string {
+    return this.#options.presence.nameOf(peerId) ?? 'Anonymous'
+  }
+}

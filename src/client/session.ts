@@ -1,0 +1,207 @@
+import { bytesToHex } from '@noble/hashes/utils.js'
+import type * as Y from 'yjs'
+import { checkBytes, checkFunction, checkId, checkInteger, checkObject } from '../base/arguments.ts'
+import { quote, SdkError } from '../base/errors.ts'
+import type { JsonObject, JsonValue } from '../base/json.ts'
+import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
+import { type CollaborativeDoc, YDocHandle } from '../documents/document-handle.ts'
+import { JsonDoc } from '../documents/json/json-doc.ts'
+import { jsonSeed } from '../documents/json/json-seed.ts'
+import type { DocumentKind } from '../documents/kinds.ts'
+import { RichTextDoc } from '../documents/rich-text/rich-text-doc.ts'
+import { TextDoc } from '../documents/text/text-doc.ts'
+import { textSeed } from '../documents/text/text-handle.ts'
+import type { Awareness } from '../presence/awareness.ts'
+import { encodeAppMessage } from './app-messages.ts'
+import type { PeerInfo, SessionEvent, SessionStatus } from './session-events.ts'
+import type { SessionState } from './session-state.ts'
+import { SyncManager } from './sync-manager.ts'
+
+/**
+ * A set of documents and the peers who share it. Every peer keeps all of them, open or not. Get one from
+ * `Client.createSession`. Once it is closed, its methods throw `InvalidArgument`.
+ */
+export class Session {
+  readonly sessionId: string
+  readonly localPeerId: string
+  /** It was opened with a read-only key. */
+  readonly readOnly: boolean
+  readonly awareness: Awareness
+  readonly sync: SyncManager
+  readonly #state: SessionState
+
+  /** @internal */
+  constructor(state: SessionState) {
+    this.#state = state
+    this.sessionId = state.id
+    this.localPeerId = state.client.settings.peerId
+    this.readOnly = state.readOnly
+    this.awareness = state.presence.awareness
+    this.sync = new SyncManager(state)
+  }
+
+  get userName(): string {
+    return this.awareness.localUserName
+  }
+
+  /** Immutable, and a new object only when something changed. */
+  get status(): SessionStatus {
+    return this.#state.status.current
+  }
+
+  /** While nobody is subscribed, errors go to `console.error`. */
+  subscribe(listener: (event: SessionEvent) => void): () => void {
+    return this.#state.events.subscribe(listener)
+  }
+
+  /** Looks for peers. It is safe to repeat, and waits for none. */
+  async connect(): Promise<void> {
+    this.#state.checkOpen()
+    this.#state.setOnline(true)
+  }
+
+  /** Leaves the network. Editing, saving and other tabs go on. */
+  async disconnect(): Promise<void> {
+    this.#state.setOnline(false)
+  }
+
+  /**
+   * The same handle while it is open. `initial` fills a document that has no content here, and appears
+   * once however many peers give the same. Throws `InvalidArgument` if the document is of another kind.
+   */
+  openTextDoc(id: string, options: { initial?: string } = {}): TextDoc {
+    this.#checkOpening(id, options)
+    const seed = options.initial === undefined ? undefined : textSeed('text', options.initial)
+    return this.#state.documents.open({ id, kind: 'text', Handle: TextDoc, seed })
+  }
+
+  /** As `openTextDoc`. */
+  openRichTextDoc(id: string, options: { initial?: string } = {}): RichTextDoc {
+    this.#checkOpening(id, options)
+    const seed = options.initial === undefined ? undefined : textSeed('richText', options.initial)
+    return this.#state.documents.open({ id, kind: 'richText', Handle: RichTextDoc, seed })
+  }
+
+  /** As `openTextDoc`. `initial` never overrides anybody's edit. */
+  openJsonDoc<T = JsonObject>(id: string, options: { initial?: T } = {}): JsonDoc<T> {
+    this.#checkOpening(id, options)
+    const seed = options.initial === undefined ? undefined : jsonSeed(options.initial)
+    return this.#state.documents.open({ id, kind: 'json', Handle: JsonDoc<T>, seed })
+  }
+
+  /** Opens a document of any kind, for any Yjs binding. With `ydoc`, adopts the app's own, content and all. */
+  openYDoc(id: string, options: { ydoc?: Y.Doc } = {}): CollaborativeDoc {
+    this.#checkOpening(id, options)
+    return this.#state.documents.open({ id, kind: 'yjs', Handle: YDocHandle, ydoc: options.ydoc })
+  }
+
+  /** Frees the handle's memory. The document is still saved, and still replicates. */
+  closeDoc(id: string): void {
+    checkId('id', id)
+    this.#state.documents.close(id)
+  }
+
+  /** Deletes the document on every peer, discards concurrent edits and retires the id. Resolves once stored. */
+  async deleteDoc(id: string): Promise<void> {
+    this.#state.checkWritable()
+    checkId('id', id)
+    const pending = this.#state.store()
+    const store = pending instanceof Promise ? await pending : pending
+    store.delete(id, 'app')
+    await store.flush()
+  }
+
+  openDocuments(): string[] {
+    return this.#state.documents.ids()
+  }
+
+  /** All documents that have content here, open or not, sorted by id. */
+  async listDocuments(): Promise<{ id: string; kind: DocumentKind }[]> {
+    const store = await this.#state.settledStore()
+    await store.listed()
+    return store
+      .ids()
+      .sort()
+      .flatMap((id) => {
+        const info = store.info(id)
+        return info && !info.deleted ? [{ id, kind: info.kinds[0] ?? 'yjs' }] : []
+      })
+  }
+
+  peers(): PeerInfo[] {
+    return this.#state.network?.peers() ?? []
+  }
+
+  /** In hex. Two peers have the same root exactly when they hold the same edits, deletions included. */
+  async merkleRoot(): Promise<string> {
+    const { replicator } = await this.#state.settledNetwork()
+    return bytesToHex(await replicator.context.index.refresh())
+  }
+
+  /**
+   * Resolves when it is safe to close this device: the named peer, or else every linked writer and at least
+   * one, has stored all that we held at the call, and we have all that it held. Rejects with `SyncError`
+   * after `timeoutMs` without progress.
+   */
+  async whenSynced(options: { peerId?: string; timeoutMs?: number } = {}): Promise<void> {
+    checkObject('options', options)
+    const { peerId, timeoutMs = this.sync.config.syncTimeoutMs } = options
+    if (peerId !== undefined) checkId('peerId', peerId, MAX_PEER_ID_BYTES)
+    if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0)
+    await (await this.#state.settledNetwork()).calls.whenSynced(peerId, timeoutMs)
+  }
+
+  /** The ids of documents whose histories match the peer's but whose contents differ. It loads them all. */
+  async verify(peerId: string): Promise<string[]> {
+    checkId('peerId', peerId, MAX_PEER_ID_BYTES)
+    return (await this.#state.settledNetwork()).calls.verify(peerId)
+  }
+
+  /** Every edit made before the call is stored, or it rejects with `StorageError`. */
+  flush(): Promise<void> {
+    return this.#state.flush()
+  }
+
+  /** The whole session as one file. It is not encrypted, and is bound to no session id or key. */
+  async export(): Promise<Uint8Array> {
+    const [store, { networking }] = await Promise.all([
+      this.#state.settledStore(),
+      this.#state.client.links.wiring(),
+    ])
+    return networking.exportStore(store)
+  }
+
+  /**
+   * Merges an export, and is safe to repeat. A damaged file changes nothing. `rename` gives documents new
+   * ids, which is how a deleted one is restored.
+   */
+  async import(bytes: Uint8Array, options: { rename?: (id: string) => string } = {}): Promise<void> {
+    this.#state.checkWritable()
+    checkBytes('bytes', bytes)
+    checkObject('options', options)
+    if (options.rename !== undefined) checkFunction('rename', options.rename)
+    const [store, { networking }] = await Promise.all([
+      this.#state.settledStore(),
+      this.#state.client.links.wiring(),
+    ])
+    await networking.importStore(store, bytes, options.rename)
+  }
+
+  /** Sends to everyone present, or to one peer. It is not stored, and is lost if a link breaks under it. */
+  sendMessage(data: JsonValue | Uint8Array, options: { to?: string } = {}): void {
+    this.#state.checkOpen()
+    checkObject('options', options)
+    const { to } = options
+    if (to !== undefined) checkId('to', to, MAX_PEER_ID_BYTES)
+    const payload = encodeAppMessage(data)
+    if (!this.#state.network?.sendMessage(payload, to) && to !== undefined) {
+      throw new SdkError('PeerNotFound', `Peer ${quote(to)} is not in session ${quote(this.sessionId)}`)
+    }
+  }
+
+  #checkOpening(id: string, options: object): void {
+    this.#state.checkOpen()
+    checkId('id', id)
+    checkObject('options', options)
+  }
+}

@@ -1,0 +1,30 @@
+export { SdkError } from './base/errors.ts'
+export type { JsonObject, JsonValue } from './base/json.ts'
+export { generateKey, readOnlyKey } from './channel/keys.ts'
+export type { SessionOptions } from './client/access.ts'
+export { Client, createCollaborativeClients } from './client/client.ts'
+export type { ClientConfig } from './client/client-config.ts'
+export { Session } from './client/session.ts'
+export type { PeerInfo, PeerSyncState, SessionEvent, SessionStatus } from './client/session-events.ts'
+export { SyncManager } from './client/sync-manager.ts'
+export type { CollaborativeDoc } from './documents/document-handle.ts'
+export type { DocumentEvent } from './documents/document-view.ts'
+export { JsonDoc } from './documents/json/json-doc.ts'
+export type { Path } from './documents/json/path.ts'
+export type { MarkType } from './documents/rich-text/marks.ts'
+export { RichTextDoc } from './documents/rich-text/rich-text-doc.ts'
+export { TextDoc } from './documents/text/text-doc.ts'
+export { createNetwork, MemoryTransport } from './network/memory/memory-transport.ts'
+export type { NetworkTransport, TransportEvent } from './network/transport.ts'
+export { WebRTCTransport, type WebRTCTransportOptions } from './network/webrtc/webrtc-transport.ts'
+export {
+  Awareness,
+  type AwarenessEvent,
+  type CursorInfo,
+  type UserPresenceInfo,
+  type UserStatus,
+} from './presence/awareness.ts'
+export { LocalForageStorage } from './storage/localforage-storage.ts'
+export { MemoryStorage } from './storage/memory-storage.ts'
+export type { StorageAdapter } from './storage/storage-adapter.ts'
+export type { SyncConfig } from './sync/sync-config.ts'

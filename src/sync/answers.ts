@@ -1,0 +1,76 @@
+import { equalBytes, NO_BYTES } from '../base/bytes.ts'
+import { Writer } from '../base/wire.ts'
+import { Changes } from '../documents/replica/changes.ts'
+import { changesSince, type Version } from '../documents/replica/version.ts'
+import { contentHash } from './content-hash.ts'
+import type { SyncContext } from './context.ts'
+import { withDocument } from './documents.ts'
+import { type DocumentItem, encodeNodeItem, MAX_LISTED, writeDocumentItem } from './items.ts'
+import { BRANCHES, BUCKET_SIZE } from './merkle-tree.ts'
+import { type Request, ROOT_BYTES } from './messages.ts'
+
+type Asking<Type> = Extract<Request, { type: Type }>
+
+/** One item for each node, or none at all if the roots are equal. */
+export async function* describeNodes(
+  { index }: SyncContext,
+  request: Asking<'nodes'>,
+): AsyncGenerator<Uint8Array> {
+  const root = await index.refresh()
+  if (equalBytes(root.subarray(0, ROOT_BYTES), request.root)) return
+  const { tree } = index
+  for (const { prefix, isEmpty } of request.nodes) {
+    if (tree.countAt(prefix) <= (isEmpty ? MAX_LISTED : BUCKET_SIZE)) {
+      yield encodeNodeItem({ type: 'list', entries: tree.entriesAt(prefix) })
+    } else {
+      const children = BRANCHES.map((digit) => prefix + digit)
+      const hashes = children.map((child) => (tree.countAt(child) > 0 ? tree.hashAt(child) : undefined))
+      yield encodeNodeItem({ type: 'children', hashes })
+    }
+  }
+}
+
+/** One item for each document, loaded one at a time. */
+export async function* sendDocuments(
+  context: SyncContext,
+  request: Asking<'documents'>,
+): AsyncGenerator<Uint8Array> {
+  await context.store.ready
+  for (const { id, version } of request.documents) {
+    yield writeDocumentItem(new Writer(), await missingFrom(context, id, version)).finish()
+  }
+}
+
+async function missingFrom({ store }: SyncContext, id: string, version?: Version): Promise<DocumentItem> {
+  return withDocument(store, id, (replica, isWhole): DocumentItem => {
+    if (store.info(id)?.deleted) return { type: 'deleted' }
+    if (!isWhole && replica.isEmpty) return { type: 'unreadable' }
+    const { doc } = replica
+    const changes = version ? changesSince(doc, version) : Changes.everything(doc)
+    // What waits here may be just what the asker needs in order to apply what waits there.
+    return {
+      type: 'updates',
+      updates: [...(changes.isEmpty ? [] : [changes.encode(doc)]), ...replica.waitingUpdates()],
+    }
+  })
+}
+
+/** One item for each document: the hash of its content, or nothing where the leaves differ. */
+export async function* hashContents(
+  context: SyncContext,
+  request: Asking<'verify'>,
+): AsyncGenerator<Uint8Array> {
+  await context.store.ready
+  for (const { id, leaf } of request.documents) yield (await contentHashAt(context, id, leaf)) ?? NO_BYTES
+}
+
+/** Undefined unless the document's leaf starts with `leaf`. */
+export async function contentHashAt(
+  { store }: SyncContext,
+  id: string,
+  leaf: Uint8Array,
+): Promise<Uint8Array | undefined> {
+  const matches = (): boolean => equalBytes(store.leaf(id)?.subarray(0, ROOT_BYTES), leaf)
+  if (!matches() || store.info(id)?.deleted) return undefined
+  return withDocument(store, id, ({ doc }) => (matches() ? contentHash(doc) : undefined))
+}

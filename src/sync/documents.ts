@@ -1,0 +1,46 @@
+import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
+import type { Replica } from '../documents/replica/replica.ts'
+import type { DocumentStore, Hold } from '../storage/document-store.ts'
+import type { DocumentItem } from './items.ts'
+
+/** Whether all of the stored copy could be read. The store reports it if not, and sync goes on without. */
+export async function whenRead(hold: Hold): Promise<boolean> {
+  return hold.loaded.then(
+    () => true,
+    () => false,
+  )
+}
+
+export async function withDocument<Result>(
+  store: DocumentStore,
+  id: string,
+  use: (replica: Replica, isWhole: boolean) => Result,
+): Promise<Result> {
+  const hold = store.hold(id)
+  try {
+    const isWhole = await whenRead(hold)
+    return await store.pacer.run(() => use(hold.replica, isWhole))
+  } finally {
+    hold.release()
+  }
+}
+
+/** Takes in what a peer sent of a document. Throws an `SdkError` that names both if it is refused. */
+export function takeItem(
+  store: DocumentStore,
+  id: string,
+  item: DocumentItem,
+  peerId: string,
+  replica: Replica,
+): void {
+  if (item.type === 'unreadable') {
+    throw new SdkError('SyncError', `Peer ${quote(peerId)} can't read document ${quote(id)} from its storage`)
+  }
+  try {
+    if (item.type === 'deleted') store.delete(id, 'peer')
+    else if (!store.info(id)?.deleted) for (const update of item.updates) replica.apply(update, 'peer')
+  } catch (cause) {
+    const error = toSdkError('Internal', 'It could not be applied', cause)
+    throw wrapError(error.code, `Refused an update to ${quote(id)} from peer ${quote(peerId)}`, error)
+  }
+}

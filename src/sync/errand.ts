@@ -1,0 +1,139 @@
+import { type Deferred, deferred } from '../base/deferred.ts'
+import { quote, SdkError, toSdkError } from '../base/errors.ts'
+import { type Runtime, Timer } from '../base/runtime.ts'
+import type { PeerSync } from './peer-sync.ts'
+
+/** A peer that answered with a failure, such as a full disk, is asked again after this long. */
+const RETRY_MS = 500
+/** Progress is sampled this many times within the timeout. */
+const CHECKS = 8
+
+/** Work with one peer. It calls `step` to say what it waits for, and whether traffic counts as progress. */
+export type Task<Result> = (
+  peer: PeerSync,
+  step: (waitingFor: string, hasTraffic?: boolean) => void,
+) => Promise<Result>
+
+export interface ErrandPlan<Result> {
+  /** The name of the app's call. */
+  readonly name: string
+  readonly timeoutMs: number
+  /** The peers that the task must have succeeded with, and what else is missing, if anything. */
+  survey(): { peers: readonly PeerSync[]; missing?: string }
+  readonly task: Task<Result>
+}
+
+interface Attempt {
+  readonly peer: PeerSync
+  waitingFor: string
+  hasTraffic: boolean
+  failure?: SdkError
+  failedAt?: number
+}
+
+/**
+ * An app's call that runs a task with some peers. It outlasts channel restarts and passing failures, and
+ * rejects with a `SyncError` after a time without progress.
+ */
+export class Errand<Result> {
+  readonly #runtime: Runtime
+  readonly #plan: ErrandPlan<Result>
+  readonly #outcome: Deferred<Result> = deferred()
+  readonly #attempts = new Map<string, Attempt>()
+  readonly #results = new Map<string, Result>()
+  readonly #timer: Timer
+  #activity = 0
+  #idleChecks = 0
+  #isOver = false
+
+  constructor(runtime: Runtime, plan: ErrandPlan<Result>) {
+    this.#runtime = runtime
+    this.#plan = plan
+    this.#timer = new Timer(runtime)
+    this.#scheduleCheck()
+  }
+
+  /** Resolves to the result of the first peer. */
+  get outcome(): Promise<Result> {
+    return this.#outcome.promise
+  }
+
+  /** Call it whenever the survey may have a new answer. */
+  advance(): void {
+    if (this.#isOver) return
+    const { peers, missing } = this.#plan.survey()
+    const unfinished = peers.filter(({ peerId }) => !this.#results.has(peerId))
+    for (const peer of unfinished) {
+      const attempt = this.#attempts.get(peer.peerId)
+      const isRested =
+        attempt?.failedAt !== undefined && Math.abs(this.#runtime.now() - attempt.failedAt) >= RETRY_MS
+      if (attempt?.peer !== peer || isRested) void this.#attempt(peer, attempt?.failure)
+    }
+    if (unfinished.length > 0 || missing !== undefined) return
+    for (const result of this.#results.values()) {
+      this.#end()
+      this.#outcome.resolve(result)
+    }
+  }
+
+  fail(error: SdkError): void {
+    this.#end()
+    this.#outcome.reject(error)
+  }
+
+  async #attempt(peer: PeerSync, failure: SdkError | undefined): Promise<void> {
+    const attempt: Attempt = { peer, waitingFor: 'answer', hasTraffic: false, failure }
+    this.#attempts.set(peer.peerId, attempt)
+    try {
+      const result = await this.#plan.task(peer, (waitingFor, hasTraffic = false) => {
+        attempt.waitingFor = waitingFor
+        // Asking again and again for what keeps failing is no progress.
+        attempt.hasTraffic = hasTraffic && !failure
+        if (!failure) this.#idleChecks = 0
+      })
+      this.#results.set(peer.peerId, result)
+      this.advance()
+    } catch (cause) {
+      if (!peer.channel.isOpen) return
+      attempt.failure = toSdkError('Internal', 'It failed', cause)
+      attempt.failedAt = this.#runtime.now()
+    }
+  }
+
+  #scheduleCheck(): void {
+    this.#timer.start(Math.ceil(this.#plan.timeoutMs / CHECKS), () => {
+      const moving = [...this.#attempts.values()].filter(({ hasTraffic }) => hasTraffic)
+      const activity = moving.reduce((sum, { peer }) => sum + peer.activity(), 0)
+      this.#idleChecks = activity > this.#activity ? 0 : this.#idleChecks + 1
+      this.#activity = activity
+      this.advance()
+      if (this.#isOver) return
+      if (this.#idleChecks < CHECKS) this.#scheduleCheck()
+      else this.fail(this.#timeout())
+    })
+  }
+
+  #timeout(): SdkError {
+    const { name, timeoutMs } = this.#plan
+    const { peers, missing } = this.#plan.survey()
+    const stuck = peers.flatMap(({ peerId }) =>
+      this.#results.has(peerId) ? [] : (this.#attempts.get(peerId) ?? []),
+    )
+    const reasons = stuck.map(({ peer, waitingFor, failure }) => {
+      return `peer ${quote(peer.peerId)} to ${waitingFor}${failure ? ` (${failure.message})` : ''}`
+    })
+    const waitingFor = reasons.join(', and ') || (missing ?? 'a peer to connect')
+    return new SdkError(
+      'SyncError',
+      `${name} made no progress for ${timeoutMs} ms, waiting for ${waitingFor}`,
+      {
+        cause: stuck.find(({ failure }) => failure)?.failure,
+      },
+    )
+  }
+
+  #end(): void {
+    this.#isOver = true
+    this.#timer.stop()
+  }
+}

@@ -1,0 +1,103 @@
+import { toSdkError } from '../base/errors.ts'
+import { Timer } from '../base/runtime.ts'
+import type { Hold } from '../storage/document-store.ts'
+import type { SyncContext } from './context.ts'
+import { takeItem, whenRead } from './documents.ts'
+import { decodeLiveUpdates, type LiveUpdates } from './items.ts'
+import type { PeerSync } from './peer-sync.ts'
+
+/** A closed document that a peer is typing into stays loaded this long, instead of loading for each keystroke. */
+const LINGER_MS = 3000
+const MAX_LINGERING = 32
+/** An update may wait for one from a third peer that is merely a little later. */
+const GAP_PATIENCE_MS = 200
+/** Live updates that wait for a slow disk. Past this they are dropped, and a repair makes up for them. */
+const MAX_BACKLOG_BYTES = 8 * 1024 * 1024
+
+/** Applies peers' live updates in order, to open and closed documents alike. */
+export class LiveReceiver {
+  readonly #context: SyncContext
+  readonly #lingering = new Map<string, { hold: Hold; isUsed: boolean }>()
+  readonly #gaps = new Map<string, PeerSync>()
+  readonly #lingerTimer: Timer
+  readonly #gapTimer: Timer
+  #backlogBytes = 0
+  #isClosed = false
+
+  constructor(context: SyncContext) {
+    this.#context = context
+    this.#lingerTimer = new Timer(context.runtime)
+    this.#gapTimer = new Timer(context.runtime)
+  }
+
+  /** Calls `passOn` once all of the message is taken. Throws an `SdkError` if it is malformed. */
+  receive(peer: PeerSync, payload: Uint8Array, passOn: () => void): void {
+    const documents = decodeLiveUpdates(payload)
+    if (this.#backlogBytes > MAX_BACKLOG_BYTES) return
+    this.#backlogBytes += payload.length
+    this.#take(peer, documents)
+      .then(passOn, (cause: unknown) => {
+        const error = toSdkError('Internal', 'A live update could not be applied', cause)
+        if (error.code === 'LimitExceeded') peer.channel.reject(error)
+        else this.#context.report(error)
+      })
+      .finally(() => {
+        this.#backlogBytes -= payload.length
+      })
+  }
+
+  close(): void {
+    this.#isClosed = true
+    this.#lingerTimer.stop()
+    this.#gapTimer.stop()
+    for (const id of this.#lingering.keys()) this.#letGo(id)
+  }
+
+  async #take(peer: PeerSync, documents: LiveUpdates): Promise<void> {
+    const { store } = this.#context
+    for (const [id, item] of documents) {
+      const hold = store.hold(id)
+      try {
+        if (!hold.isLoaded) await whenRead(hold)
+        if (this.#isClosed) return
+        this.#linger(id)
+        takeItem(store, id, item, peer.peerId, hold.replica)
+        if (hold.replica.isWaiting) this.#suspectGap(id, peer)
+      } finally {
+        hold.release()
+      }
+    }
+  }
+
+  #suspectGap(id: string, peer: PeerSync): void {
+    this.#gaps.set(id, peer)
+    if (this.#gapTimer.running) return
+    this.#gapTimer.start(GAP_PATIENCE_MS, () => {
+      for (const [id, peer] of this.#gaps) {
+        if (this.#lingering.get(id)?.hold.replica.isWaiting && !this.#context.claims.has(id)) peer.onGap()
+      }
+      this.#gaps.clear()
+    })
+  }
+
+  #linger(id: string): void {
+    const hold = this.#lingering.get(id)?.hold ?? this.#context.store.hold(id)
+    this.#lingering.set(id, { hold, isUsed: true })
+    const [oldest] = this.#lingering.keys()
+    if (oldest !== undefined && this.#lingering.size > MAX_LINGERING) this.#letGo(oldest)
+    if (!this.#lingerTimer.running) this.#lingerTimer.start(LINGER_MS, this.#sweep)
+  }
+
+  readonly #sweep = (): void => {
+    for (const [id, entry] of this.#lingering) {
+      if (!entry.isUsed) this.#letGo(id)
+      entry.isUsed = false
+    }
+    if (this.#lingering.size > 0) this.#lingerTimer.start(LINGER_MS, this.#sweep)
+  }
+
+  #letGo(id: string): void {
+    this.#lingering.get(id)?.hold.release()
+    this.#lingering.delete(id)
+  }
+}

@@ -1,0 +1,100 @@
+import { RateLimit } from '../base/rate-limit.ts'
+import { Timer } from '../base/runtime.ts'
+import { Changes } from '../documents/replica/changes.ts'
+import type { ReplicaChange } from '../documents/replica/replica.ts'
+import type { Update } from '../documents/replica/update.ts'
+import type { Hold } from '../storage/document-store.ts'
+import type { SyncContext } from './context.ts'
+import { type DocumentItem, encodeLiveUpdates } from './items.ts'
+
+/** More than this is left to a repair, which has flow control and progress and holds up no keystroke. */
+export const MAX_LIVE_BYTES = 64 * 1024
+const MAX_LIVE_DOCUMENTS = 256
+/** No person types faster. A program that does has its edits sent in batches. */
+const LIVE_RATE = { burst: 200, perSecond: 100 }
+const BATCH_MS = 10
+
+export interface LiveSenderOwner {
+  broadcast(payload: Uint8Array): void
+  /** There were changes too large to send live. */
+  onNews(): void
+}
+
+interface Unsent {
+  readonly hold: Hold
+  readonly edits: ReplicaChange[]
+}
+
+/** Sends local edits as they are made. Those of one tick travel as one message. */
+export class LiveSender {
+  readonly #context: SyncContext
+  readonly #owner: LiveSenderOwner
+  readonly #rate: RateLimit
+  readonly #timer: Timer
+  /** A deleted document has no entry but its id. */
+  readonly #unsent = new Map<string, Unsent | undefined>()
+  #unsentBytes = 0
+  #isDue = false
+
+  constructor(context: SyncContext, owner: LiveSenderOwner) {
+    this.#context = context
+    this.#owner = owner
+    this.#rate = new RateLimit(context.runtime, LIVE_RATE)
+    this.#timer = new Timer(context.runtime)
+  }
+
+  addEdit(id: string, change: ReplicaChange): void {
+    this.#unsentBytes += change.update.bytes.length
+    if (!this.#isOverflowing) {
+      const unsent = this.#unsent.get(id) ?? { hold: this.#context.store.hold(id), edits: [] }
+      unsent.edits.push(change)
+      this.#unsent.set(id, unsent)
+    }
+    this.#schedule()
+  }
+
+  addDeletion(id: string): void {
+    this.#unsent.get(id)?.hold.release()
+    this.#unsent.set(id, undefined)
+    this.#schedule()
+  }
+
+  readonly flush = (): void => {
+    if (!this.#isDue) return
+    this.#isDue = false
+    this.#timer.stop()
+    const documents = this.#isOverflowing
+      ? undefined
+      : [...this.#unsent].map(([id, it]) => [id, toItem(it)] as const)
+    for (const unsent of this.#unsent.values()) unsent?.hold.release()
+    this.#unsent.clear()
+    this.#unsentBytes = 0
+    if (documents) this.#owner.broadcast(encodeLiveUpdates(documents))
+    else this.#owner.onNews()
+  }
+
+  get #isOverflowing(): boolean {
+    return this.#unsentBytes > MAX_LIVE_BYTES || this.#unsent.size > MAX_LIVE_DOCUMENTS
+  }
+
+  #schedule(): void {
+    if (this.#isDue) return
+    this.#isDue = true
+    if (this.#rate.take()) queueMicrotask(this.flush)
+    else this.#timer.start(BATCH_MS, this.flush)
+  }
+}
+
+function toItem(unsent: Unsent | undefined): DocumentItem {
+  if (!unsent) return { type: 'deleted' }
+  const merged = new Changes()
+  const updates: Update[] = []
+  for (const { update, changes, waiting } of unsent.edits) {
+    if (waiting || unsent.edits.length === 1) updates.push(update)
+    else merged.add(changes)
+  }
+  return {
+    type: 'updates',
+    updates: merged.isEmpty ? updates : [merged.encode(unsent.hold.replica.doc), ...updates],
+  }
+}

@@ -1,0 +1,144 @@
+import { MAX_BATCH_SIZE, MAX_ID_BYTES, MAX_MEMBERS } from '../base/limits.ts'
+import { Reader, Writer } from '../base/wire.ts'
+import { DELETIONS_HASH_BYTES, type Version } from '../documents/replica/version.ts'
+import { MAX_DEPTH } from './merkle-tree.ts'
+
+/** Equal roots are what proves agreement, so they are compared on 128 bits. */
+export const ROOT_BYTES = 16
+/** Hashes below the root only steer a repair. A collision can't fake agreement: the roots would still differ. */
+export const SHORT_HASH_BYTES = 8
+export const MAX_NODES_IN_REQUEST = 256
+/** Each load of a document adds one client to its state vector. */
+const MAX_CLIENTS = 256 * MAX_MEMBERS
+/** A response travels in parts of this size, so that no step of compressing or sealing takes long. */
+export const PART_BYTES = 128 * 1024
+
+export type Request =
+  /** Describe these subtrees, unless your root is `root`. `isEmpty` says that the asker has nothing there. */
+  | { type: 'nodes'; root?: Uint8Array; nodes: { prefix: string; isEmpty: boolean }[] }
+  /** Send what these versions lack. */
+  | { type: 'documents'; documents: { id: string; version?: Version }[] }
+  /** Fetch what you lack from me: one document, or all. */
+  | { type: 'catchUp'; id?: string }
+  /** Answer once all that you hold is stored. */
+  | { type: 'store' }
+  /** Hash the content of those documents whose leaves match. */
+  | { type: 'verify'; documents: { id: string; leaf: Uint8Array }[] }
+
+export interface RootMessage {
+  readonly type: 'root'
+  readonly root: Uint8Array
+  /** The sender is repairing its copy, so this root won't last. */
+  readonly isBusy: boolean
+  /** The sender has something that it did not send as a live update. */
+  readonly hasNews: boolean
+}
+
+export type SyncMessage =
+  | RootMessage
+  | { type: 'request'; id: number; request: Request }
+  | { type: 'part'; id: number; isLast: boolean; bytes: Uint8Array }
+  | { type: 'failure'; id: number; reason: string }
+  /** One more part of the response was taken in. */
+  | { type: 'ack'; id: number }
+
+const MESSAGE_TYPES = ['root', 'request', 'part', 'failure', 'ack'] as const
+const REQUEST_TYPES = ['nodes', 'documents', 'catchUp', 'store', 'verify'] as const
+export const MAX_REASON_LENGTH = 500
+
+export function encodeSyncMessage(message: SyncMessage): Uint8Array {
+  const writer = new Writer().byte(MESSAGE_TYPES.indexOf(message.type))
+  if (message.type === 'root') {
+    return writer
+      .raw(message.root)
+      .byte(Number(message.isBusy) | (Number(message.hasNews) << 1))
+      .finish()
+  }
+  writer.uint(message.id)
+  if (message.type === 'request') writeRequest(writer, message.request)
+  else if (message.type === 'part') writer.byte(Number(message.isLast)).bytes(message.bytes)
+  else if (message.type === 'failure') writer.string(message.reason.slice(0, MAX_REASON_LENGTH))
+  return writer.finish()
+}
+
+export function decodeSyncMessage(bytes: Uint8Array): SyncMessage {
+  const reader = new Reader(bytes, 'A sync message')
+  const type = MESSAGE_TYPES[reader.byte()]
+  switch (type) {
+    case 'root': {
+      const root = reader.raw(ROOT_BYTES)
+      const flags = reader.byte()
+      return { type, root, isBusy: (flags & 1) !== 0, hasNews: (flags & 2) !== 0 }
+    }
+    case 'request':
+      return { type, id: reader.uint(), request: readRequest(reader) }
+    case 'part':
+      return { type, id: reader.uint(), isLast: reader.byte() !== 0, bytes: reader.bytes(PART_BYTES) }
+    case 'failure':
+      return { type, id: reader.uint(), reason: reader.string(3 * MAX_REASON_LENGTH) }
+    case 'ack':
+      return { type, id: reader.uint() }
+    default:
+      throw reader.malformed('its type is unknown')
+  }
+}
+
+function writeRequest(writer: Writer, request: Request): void {
+  writer.byte(REQUEST_TYPES.indexOf(request.type))
+  if (request.type === 'nodes') {
+    writer.list(request.root ? [request.root] : [], (root) => writer.raw(root))
+    writer.list(request.nodes, ({ prefix, isEmpty }) => writer.string(prefix).byte(Number(isEmpty)))
+  } else if (request.type === 'documents') {
+    writer.list(request.documents, ({ id, version }) => {
+      writer
+        .string(id)
+        .list([...(version?.clocks ?? [])], ([client, clock]) => writer.uint(client).uint(clock))
+      if (version?.clocks.size) writer.raw(version.deletionsHash)
+    })
+  } else if (request.type === 'catchUp') writer.string(request.id ?? '')
+  else if (request.type === 'verify')
+    writer.list(request.documents, ({ id, leaf }) => writer.string(id).raw(leaf))
+}
+
+function readRequest(reader: Reader): Request {
+  const type = REQUEST_TYPES[reader.byte()]
+  const readId = (): string => reader.id(MAX_ID_BYTES)
+  switch (type) {
+    case 'nodes':
+      return {
+        type,
+        root: reader.list(1, () => reader.raw(ROOT_BYTES))[0],
+        nodes: reader.list(MAX_NODES_IN_REQUEST, () => ({
+          prefix: readPrefix(reader),
+          isEmpty: reader.byte() !== 0,
+        })),
+      }
+    case 'documents':
+      return {
+        type,
+        documents: reader.list(MAX_BATCH_SIZE, () => ({ id: readId(), version: readVersion(reader) })),
+      }
+    case 'catchUp':
+      return { type, id: reader.string(MAX_ID_BYTES) || undefined }
+    case 'store':
+      return { type }
+    case 'verify':
+      return {
+        type,
+        documents: reader.list(MAX_BATCH_SIZE, () => ({ id: readId(), leaf: reader.raw(ROOT_BYTES) })),
+      }
+    default:
+      throw reader.malformed('it makes an unknown request')
+  }
+}
+
+function readPrefix(reader: Reader): string {
+  const prefix = reader.string(MAX_DEPTH)
+  if (!/^[0-9a-f]*$/.test(prefix)) throw reader.malformed('it names a node that no tree has')
+  return prefix
+}
+
+function readVersion(reader: Reader): Version | undefined {
+  const clocks = new Map(reader.list(MAX_CLIENTS, (): [number, number] => [reader.uint(), reader.uint()]))
+  return clocks.size > 0 ? { clocks, deletionsHash: reader.raw(DELETIONS_HASH_BYTES) } : undefined
+}

@@ -1,0 +1,253 @@
+import { equalBytes } from '../base/bytes.ts'
+import { quote, SdkError, toSdkError } from '../base/errors.ts'
+import { Timer } from '../base/runtime.ts'
+import type { Channel } from '../channel/channel.ts'
+import type { Stream } from '../channel/streams.ts'
+import { describeNodes, hashContents, sendDocuments } from './answers.ts'
+import type { SyncContext } from './context.ts'
+import {
+  decodeSyncMessage,
+  encodeSyncMessage,
+  type Request,
+  ROOT_BYTES,
+  type RootMessage,
+} from './messages.ts'
+import { Repair } from './repair.ts'
+import { RepairSchedule } from './repair-schedule.ts'
+import { Requests } from './requests.ts'
+import { SharedRun } from './shared-run.ts'
+
+/** An unchanged root is announced ever more rarely, down to once in this many intervals. */
+const MAX_IDLE_INTERVALS = 16
+/** Announcements of an unchanged root before they begin to slow down. */
+const PROMPT_REPEATS = 2
+
+export interface PeerSyncOwner {
+  send(stream: Stream, payload: Uint8Array): void
+  lastLiveUpdateAt(): number
+  /** A repair brought something that other peers may lack. */
+  onRepaired(): void
+  /** `inSync` may have changed. */
+  onStateChanged(): void
+}
+
+/** Anti-entropy on one channel: announces our root, compares the peer's, repairs, and answers requests. */
+export class PeerSync {
+  readonly channel: Channel
+  readonly peerId: string
+  readonly requests: Requests
+  /** When, and at which generation of the index, the roots were last equal. */
+  agreed: { at: number; generation: number } | undefined
+  readonly #context: SyncContext
+  readonly #owner: PeerSyncOwner
+  readonly #schedule: RepairSchedule
+  readonly #timer: Timer
+  readonly #repair = new SharedRun(() => this.#runRepair())
+  readonly #announce = new SharedRun(() => this.#announceRoot())
+  readonly #compare = new SharedRun(() => this.#compareRoots())
+  readonly #catchUp = new SharedRun(() => this.requests.call({ type: 'catchUp' }))
+  readonly #store = new SharedRun(() => this.#askToStore())
+  #oneByOne: Promise<unknown> = Promise.resolve()
+  #theirs: RootMessage | undefined
+  #announced: Uint8Array | undefined
+  #hasNews = false
+  #repeats = 0
+  #steps = 0
+  #wasStuck = false
+
+  constructor(context: SyncContext, channel: Channel, owner: PeerSyncOwner) {
+    this.#context = context
+    this.channel = channel
+    this.peerId = channel.peerId
+    this.#owner = owner
+    this.#schedule = new RepairSchedule(context.config.syncIntervalMs)
+    this.#timer = new Timer(context.runtime)
+    this.requests = new Requests({
+      peerId: this.peerId,
+      send: (message) => {
+        const isResponse = message.type === 'part' || message.type === 'failure'
+        owner.send(isResponse ? 'bulk' : 'live', encodeSyncMessage(message))
+      },
+      answer: (request) => this.#answer(request),
+      onProgress: () => void this.#steps++,
+    })
+    void this.#announce.run()
+  }
+
+  /** The peer's last root is our present one. */
+  get inSync(): boolean {
+    const root = this.#context.index.currentRoot
+    return root !== undefined && equalBytes(root.subarray(0, ROOT_BYTES), this.#theirs?.root)
+  }
+
+  /** Documents move without being asked for. */
+  get isAutomatic(): boolean {
+    return this.#context.config.autoSync && this.channel.peer.autoSync
+  }
+
+  /** Grows as long as an exchange with this peer gets anywhere. */
+  readonly activity = (): number => this.#steps + this.channel.bulkFramesReceived
+
+  /** Throws an `SdkError` on a malformed message. */
+  receive(bytes: Uint8Array): void {
+    const message = decodeSyncMessage(bytes)
+    if (message.type !== 'root') {
+      this.requests.receive(message)
+      return
+    }
+    // News must outlive an announcement that is overtaken by the next before it is compared.
+    const hasNews = message.hasNews || (this.#compare.isRunning && this.#theirs?.hasNews === true)
+    this.#theirs = { ...message, hasNews }
+    void this.#compare.run()
+  }
+
+  /** Our root has changed. News is announced at once, and the rest at the next interval. */
+  onLocalChange(isNews: boolean): void {
+    this.#hasNews ||= isNews
+    if (isNews) void this.#announce.run()
+    else if (this.#repeats > PROMPT_REPEATS) {
+      this.#repeats = 0
+      this.#scheduleAnnouncement()
+    }
+  }
+
+  /** A live update from this peer waits for one that never came. */
+  onGap(): void {
+    if (this.#schedule.allowsGapRepair(this.#context.runtime.now())) this.#repairInBackground()
+  }
+
+  /** Fetches all that the peer holds now, or one document. Nothing is ever fetched from a reader. */
+  async pull(id?: string): Promise<void> {
+    if (this.channel.peer.readOnly) return
+    await (id === undefined ? this.#repair.run() : this.#runRepair(id))
+  }
+
+  /** Resolves once each side has all that the other held at the call, or all of one document. */
+  async exchange(id?: string): Promise<void> {
+    const { readOnly } = this.#context
+    if (id === undefined) await Promise.all([this.pull(), readOnly || this.#catchUp.run()])
+    else
+      await this.inTurn(() =>
+        Promise.all([this.pull(id), readOnly || this.requests.call({ type: 'catchUp', id })]),
+      )
+  }
+
+  /** Resolves once the peer has stored all that it holds. */
+  whenStored(): Promise<void> {
+    return this.#store.run()
+  }
+
+  /** Keeps the app's calls, however many, within the number of requests that a peer accepts at once. */
+  inTurn<Result>(job: () => Promise<Result>): Promise<Result> {
+    const result = this.#oneByOne.then(job, job)
+    this.#oneByOne = result
+    return result
+  }
+
+  close(): void {
+    this.#timer.stop()
+    this.requests.close(new SdkError('SyncError', `The channel to peer ${quote(this.peerId)} has closed`))
+  }
+
+  async #announceRoot(): Promise<void> {
+    const hasNews = this.#hasNews
+    this.#hasNews = false
+    const root = (await this.#context.index.refresh()).subarray(0, ROOT_BYTES)
+    if (!this.channel.isOpen) return
+    this.#repeats = equalBytes(root, this.#announced) ? this.#repeats + 1 : 0
+    this.#announced = root
+    const isBusy = this.#context.claims.size > 0 || this.#repair.isRunning
+    this.#owner.send('live', encodeSyncMessage({ type: 'root', root, isBusy, hasNews }))
+    this.#scheduleAnnouncement()
+    this.#noteAgreement()
+  }
+
+  #scheduleAnnouncement(): void {
+    const intervals = Math.min(MAX_IDLE_INTERVALS, 2 ** Math.max(0, this.#repeats - PROMPT_REPEATS))
+    this.#timer.start(intervals * this.#context.config.syncIntervalMs, () => void this.#announce.run())
+  }
+
+  async #compareRoots(): Promise<void> {
+    const { index, runtime, report } = this.#context
+    const root = (await index.refresh()).subarray(0, ROOT_BYTES)
+    const theirs = this.#theirs
+    if (!theirs || !this.channel.isOpen) return
+    this.#noteAgreement()
+    if (equalBytes(root, theirs.root)) {
+      if (!equalBytes(root, this.#announced) && !this.#announce.isRunning) void this.#announce.run()
+      return
+    }
+    if (!this.isAutomatic || this.channel.peer.readOnly || (this.#repair.isRunning && !theirs.hasNews)) return
+    if (this.#schedule.isDue(theirs, root, runtime.now(), this.#owner.lastLiveUpdateAt()))
+      this.#repairInBackground()
+    const { isStuck } = this.#schedule
+    if (isStuck && !this.#wasStuck) {
+      const problem =
+        'still differs, and repairing changes nothing. It will be tried again less and less often'
+      report(new SdkError('SyncError', `The copy of peer ${quote(this.peerId)} ${problem}`))
+    }
+    this.#wasStuck = isStuck
+  }
+
+  #noteAgreement(): void {
+    const { runtime, index } = this.#context
+    if (this.inSync) {
+      this.agreed = { at: runtime.now(), generation: index.generation }
+      this.#schedule.onAgreement(runtime.now())
+    }
+    this.#owner.onStateChanged()
+  }
+
+  #repairInBackground(): void {
+    if (!this.isAutomatic) return
+    this.pull().catch((cause: unknown) => {
+      // Whatever closed the channel has been reported, and the next one starts its own repair.
+      if (this.channel.isOpen) this.#context.report(toSdkError('Internal', 'A repair failed', cause))
+    })
+  }
+
+  async #runRepair(id?: string): Promise<void> {
+    const { index, runtime } = this.#context
+    const { generation } = index
+    if (id === undefined) this.#schedule.onRepair(this.#theirs?.root, runtime.now())
+    try {
+      await new Repair(this.#context, this).run(id)
+    } catch (cause) {
+      if (cause instanceof SdkError && cause.code === 'LimitExceeded') this.channel.reject(cause)
+      throw cause
+    } finally {
+      if (index.generation !== generation) this.#owner.onRepaired()
+    }
+  }
+
+  /** Both ends announce around it, so that `inSync` is up to date when it resolves. */
+  async #askToStore(): Promise<void> {
+    await this.#announceIfChanged()
+    await this.requests.call({ type: 'store' })
+    await this.#context.index.refresh()
+    this.#noteAgreement()
+  }
+
+  async #announceIfChanged(): Promise<void> {
+    const root = await this.#context.index.refresh()
+    if (!equalBytes(root.subarray(0, ROOT_BYTES), this.#announced)) await this.#announce.run()
+  }
+
+  async *#answer(request: Request): AsyncGenerator<Uint8Array> {
+    const context = this.#context
+    switch (request.type) {
+      case 'nodes':
+        return yield* describeNodes(context, request)
+      case 'documents':
+        return yield* sendDocuments(context, request)
+      case 'verify':
+        return yield* hashContents(context, request)
+      case 'catchUp':
+        return await this.pull(request.id)
+      case 'store':
+        await context.store.listed()
+        await context.store.flush()
+        return await this.#announceIfChanged()
+    }
+  }
+}

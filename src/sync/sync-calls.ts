@@ -1,0 +1,148 @@
+import { quote, SdkError } from '../base/errors.ts'
+import type { Overlay } from '../channel/overlay/overlay.ts'
+import type { Update } from '../documents/replica/update.ts'
+import { withDocument } from './documents.ts'
+import { Errand, type ErrandPlan, type Task } from './errand.ts'
+import { MAX_LIVE_BYTES } from './live-sender.ts'
+import type { PeerSync } from './peer-sync.ts'
+import type { Replicator } from './replicator.ts'
+import { findContentDifferences } from './verify.ts'
+
+type Survey = ReturnType<ErrandPlan<unknown>['survey']>
+
+/** What the app can ask of sync and wait for. */
+export class SyncCalls {
+  readonly #replicator: Replicator
+  readonly #overlay: Overlay
+  readonly #errands = new Set<Errand<unknown>>()
+  #closed: SdkError | undefined
+
+  constructor(replicator: Replicator, overlay: Overlay) {
+    this.#replicator = replicator
+    this.#overlay = overlay
+    const advance = (): void => {
+      for (const errand of this.#errands) errand.advance()
+    }
+    replicator.changes.subscribe(advance)
+    overlay.changes.subscribe(advance)
+  }
+
+  /** Whether there is anyone to compare roots with, and if so whether all of them agree with us. */
+  get status(): 'alone' | 'syncing' | 'synced' {
+    const peers = this.#networkPeers()
+    if (peers.length > 0) return peers.every(({ inSync }) => inSync) ? 'synced' : 'syncing'
+    return this.#hasOtherWriter() ? 'syncing' : 'alone'
+  }
+
+  whenSynced(peerId: string | undefined, timeoutMs: number): Promise<void> {
+    const survey = peerId === undefined ? () => this.#surveyLinked() : () => this.#surveyOne(peerId)
+    return this.#run('whenSynced', timeoutMs, survey, async (peer, step) => {
+      if (peer.isAutomatic) {
+        step('exchange documents', true)
+        await peer.exchange()
+      } else {
+        step('agree, which needs requestSync since autoSync is off')
+        await this.#whenAgreed(peer)
+      }
+      step('store what it holds')
+      await peer.whenStored()
+    })
+  }
+
+  requestSync(peerId: string, documentId: string | undefined): Promise<void> {
+    return this.#runWith('requestSync', peerId, (peer, step) => {
+      step('exchange documents', true)
+      return peer.exchange(documentId)
+    })
+  }
+
+  verify(peerId: string): Promise<string[]> {
+    return this.#runWith('verify', peerId, (peer, step) => {
+      step('compare contents', true)
+      return peer.inTurn(() => findContentDifferences(this.#replicator.context, peer.requests))
+    })
+  }
+
+  /** The update is taken here first: what we would refuse is not sent. */
+  async broadcastUpdate(documentId: string, update: Update): Promise<void> {
+    await withDocument(this.#replicator.context.store, documentId, (replica) => replica.apply(update, 'peer'))
+    if (update.bytes.length <= MAX_LIVE_BYTES) this.#replicator.forceUpdate(documentId, update)
+    else await Promise.all(this.#replicator.peers().map(({ peerId }) => this.requestSync(peerId, documentId)))
+  }
+
+  close(reason: SdkError): void {
+    this.#closed = reason
+    for (const errand of this.#errands) errand.fail(reason)
+  }
+
+  /** For calls that name a peer who must be there already, or be about to. */
+  async #runWith<Result>(name: string, peerId: string, task: Task<Result>): Promise<Result> {
+    this.#overlay.settle()
+    const { neighbours, topology } = this.#overlay
+    if (!neighbours.channelTo(peerId) && !topology.nextHop(peerId) && !neighbours.isExpecting(peerId)) {
+      throw new SdkError('PeerNotFound', `Peer ${quote(peerId)} is not in this session`)
+    }
+    return this.#run(name, this.#replicator.context.config.syncTimeoutMs, () => this.#surveyOne(peerId), task)
+  }
+
+  async #run<Result>(
+    name: string,
+    timeoutMs: number,
+    survey: () => Survey,
+    task: Task<Result>,
+  ): Promise<Result> {
+    if (this.#closed) throw this.#closed
+    this.#replicator.flushLive()
+    const errand = new Errand(this.#replicator.context.runtime, { name, timeoutMs, survey, task })
+    this.#errands.add(errand)
+    try {
+      errand.advance()
+      return await errand.outcome
+    } finally {
+      this.#errands.delete(errand)
+    }
+  }
+
+  #surveyOne(peerId: string): Survey {
+    this.#overlay.tunnels.want(peerId)
+    const peer = this.#replicator.peer(peerId)
+    if (peer) return { peers: [peer] }
+    const areBothReaders = this.#replicator.context.readOnly && this.#overlay.neighbours.channelTo(peerId)
+    return {
+      peers: [],
+      missing: `peer ${quote(peerId)}${areBothReaders ? ', but two readers never sync' : ' to connect'}`,
+    }
+  }
+
+  #surveyLinked(): Survey {
+    const all = this.#networkPeers()
+    const writers = all.filter(({ channel }) => !channel.peer.readOnly)
+    const missing = this.#overlay.neighbours.isExpecting()
+      ? 'a linked peer to finish its handshake'
+      : undefined
+    if (writers.length > 0) return { peers: writers, missing }
+    if (this.#hasOtherWriter()) return { peers: [], missing: 'a channel to a writer' }
+    return { peers: all, missing }
+  }
+
+  #networkPeers(): PeerSync[] {
+    return this.#replicator.peers().filter(({ channel }) => channel.route !== 'tab')
+  }
+
+  #hasOtherWriter(): boolean {
+    return this.#overlay.members().some(({ via, readOnly }) => via !== 'tab' && !readOnly)
+  }
+
+  #whenAgreed(peer: PeerSync): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const check = (): void => {
+        if (peer.channel.isOpen && !peer.inSync) return
+        unsubscribe()
+        if (peer.channel.isOpen) resolve()
+        else reject(new SdkError('SyncError', `The channel to peer ${quote(peer.peerId)} has closed`))
+      }
+      const unsubscribe = this.#replicator.changes.subscribe(check)
+      check()
+    })
+  }
+}
