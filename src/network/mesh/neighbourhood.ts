@@ -112,7 +112,7 @@ export class Neighbourhood {
       if (!peer.active) this.#slots.delete(peer)
       if (change === 'linked') {
         this.#startGrace(peer)
-        this.#trim(this.#host.members())
+        this.#trim(this.#host.members(), peer)
       } else if (change === 'unlinked') {
         this.#resume()
         this.#host.onMembersLost()
@@ -229,11 +229,12 @@ export class Neighbourhood {
     }
   }
 
-  #trim(graph: Graph): void {
+  /** If the link that could be spared when `newest` was admitted is needed by now, `newest` has to try again. */
+  #trim(graph: Graph, newest?: Peer): void {
+    const last = newest && !newest.pinned && this.#host.isSpareElsewhere(newest) ? newest : undefined
     while (this.#slots.size - this.attempts > this.#host.maxLinks) {
-      const spare = this.#spare(graph)
-      if (!spare) return
-      this.#slots.delete(spare)
+      const spare = this.#spare(graph) ?? last
+      if (!spare || !this.#slots.delete(spare)) return
       spare.drop('bye')
     }
   }

@@ -57,6 +57,7 @@ export class Peer {
   #keepsUsApart = false
   #linkInstance: string | undefined
   #linkedAt = 0
+  #announced = false
   #failures = 0
   #redials = 0
   #shortLinks = 0
@@ -129,7 +130,10 @@ export class Peer {
     this.#keepsUsApart = false
     this.#host.onChange(this, 'linked')
     this.#settle()
-    if (this.link === link) this.#host.emit({ type: 'peerConnected', peerId: this.id })
+    // A room that is full may have dropped it already.
+    if (this.link !== link) return
+    this.#announced = true
+    this.#host.emit({ type: 'peerConnected', peerId: this.id })
   }
 
   /** The network has changed, so a backoff says nothing about the next try. */
@@ -270,6 +274,8 @@ export class Peer {
     if (!this.link) return
     this.link = undefined
     if (deliberate) this.pinned = this.paired = false
+    if (!this.#announced) return
+    this.#announced = false
     this.#host.emit({ type: 'peerDisconnected', peerId: this.id, deliberate })
   }
 

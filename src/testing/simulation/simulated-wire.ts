@@ -32,7 +32,7 @@ export class SimulatedWire implements Wire {
   readonly #name: string
   readonly #medium: Medium
   readonly #initiator: boolean
-  readonly #listener: WireListener
+  readonly listener: WireListener
   readonly #packets: Packet[] = []
   readonly #waiting: (() => void)[] = []
   #queuedBytes = 0
@@ -45,7 +45,7 @@ export class SimulatedWire implements Wire {
     this.#medium = medium
     this.host = host
     this.#initiator = initiator
-    this.#listener = listener
+    this.listener = listener
     medium.wires.set(name, this)
     if (initiator) this.#describe()
   }
@@ -71,7 +71,7 @@ export class SimulatedWire implements Wire {
     const copy = typeof message === 'string' ? message : new Uint8Array(message)
     this.host.traffic.bytes += copy.length
     this.host.traffic.frames++
-    this.#enqueue(copy.length, (to) => to.#listener.onMessage(copy))
+    this.#enqueue(copy.length, (to) => to.listener.onMessage(copy))
     if (this.#queuedBytes > MAX_BUFFERED_BYTES)
       await new Promise<void>((resolve) => this.#waiting.push(resolve))
   }
@@ -107,7 +107,7 @@ export class SimulatedWire implements Wire {
   }
 
   #describe(): void {
-    this.host.after(1, () => this.#destroyed || this.#listener.onPart(utf8(this.#name)))
+    this.host.after(1, () => this.#destroyed || this.listener.onPart(utf8(this.#name)))
   }
 
   #connect(delayMs: number): void {
@@ -125,14 +125,14 @@ export class SimulatedWire implements Wire {
 
   #opened(): void {
     this.open = true
-    this.#listener.onOpen()
+    this.listener.onOpen()
   }
 
   #closeFromOutside(): void {
     if (this.#destroyed) return
     this.open = false
     this.destroy()
-    this.#listener.onClose()
+    this.listener.onClose()
   }
 
   #enqueue(bytes: number, deliver: Packet['deliver']): void {

@@ -1,0 +1,94 @@
+import { expect, test } from 'vitest'
+import { transportContract } from '../../src/testing/contracts/transport-contract.ts'
+import { startTestSignaling } from '../support/signaling-socket.ts'
+import { useBrowser } from './support/index.ts'
+
+const browser = useBrowser({
+  sdk: false,
+  entries: ['src/network/webrtc/webrtc-transport.ts', 'src/testing/contracts/transport-contract.ts'],
+})
+
+const names = transportContract(() => Promise.reject()).map(({ name }) => name)
+
+test.each(names)('WebRTCTransport keeps the contract: %s', async (name) => {
+  const { url } = await startTestSignaling()
+  const page = await browser.openPeer()
+  await page.evaluate(
+    async ([name, signaling]) => {
+      const create = () => {
+        const transport = new window.WebRTCTransport({ signaling })
+        transport.join({
+          topic: 'topic',
+          secret: new Uint8Array(32),
+          members: () => new Map([[transport.localId, []]]),
+          relay: () => false,
+          onSignalingState() {},
+          onStranger() {},
+          onError: (error) => reportError(error),
+        })
+        return transport
+      }
+      await window
+        .transportContract(() => [create(), create()])
+        .find((check) => check.name === name)
+        .run()
+    },
+    [name, url],
+  )
+})
+
+test('two pages pair by short strings, with no server', async () => {
+  const [a, b] = await Promise.all([browser.openPeer(), browser.openPeer()])
+  for (const page of [a, b]) {
+    await page.evaluate(() => {
+      window.transport = new window.WebRTCTransport()
+      window.frames_ = []
+      window.transport.subscribe((event) => event.data && window.frames_.push([...event.data]))
+    })
+  }
+  const offer = await a.evaluate(() => window.transport.createOffer())
+  const answer = await b.evaluate(
+    (text) => window.transport.acceptOffer(text),
+    offer.replace(/.{40}/g, '$&\n'),
+  )
+  await a.evaluate(async (text) => {
+    await window.transport.acceptAnswer(text)
+    await window.transport.broadcast(Uint8Array.of(1, 2, 3))
+  }, answer)
+  await expect.poll(() => b.evaluate(() => window.frames_)).toEqual([[1, 2, 3]])
+  expect(Math.max(offer.length, answer.length)).toBeLessThan(600)
+})
+
+test('a page that can make no more connections reports it, and links once it can', async () => {
+  const { url } = await startTestSignaling()
+  const page = await browser.openPeer()
+  await page.evaluate((signaling) => {
+    window.errors = []
+    window.exhausted = true
+    class Scarce extends RTCPeerConnection {
+      constructor(config) {
+        if (window.exhausted) throw new Error('Cannot create so many PeerConnections')
+        super(config)
+      }
+    }
+    window.transports = [0, 1].map(() => {
+      const wrtc = { RTCPeerConnection: Scarce, RTCSessionDescription, RTCIceCandidate }
+      const transport = new window.WebRTCTransport({ signaling, wrtc })
+      transport.join({
+        topic: 'topic',
+        secret: new Uint8Array(32),
+        members: () => new Map([[transport.localId, []]]),
+        relay: () => false,
+        onSignalingState() {},
+        onStranger() {},
+        onError: (error) => window.errors.push(`${error.code}: ${error.message}`),
+      })
+      return transport
+    })
+  }, url)
+  await expect.poll(() => page.evaluate(() => window.errors[0])).toMatch(/^ConnectionFailed: .*so many/)
+  await page.evaluate(() => {
+    window.exhausted = false
+  })
+  await expect.poll(() => page.evaluate(() => window.transports[0].connectedPeers().length)).toBe(1)
+})

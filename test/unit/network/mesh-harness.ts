@@ -1,0 +1,124 @@
+import type { SdkError } from '../../../src/base/errors.ts'
+import type { Room, RoomHandle, SignalingState, TransportEvent } from '../../../src/network/transport.ts'
+import { World } from '../../../src/testing/simulation/world.ts'
+
+const RELAY_MS = 30
+
+/** Meshes with no client above them. Their rooms learn who is linked to whom by looking at the links. */
+export class MeshHarness {
+  readonly world: World
+  readonly nodes: MeshNode[] = []
+
+  constructor(seed = 1, latencyMs: number | [number, number] = [10, 50]) {
+    this.world = new World(seed, latencyMs)
+  }
+
+  add(peerId: string, { maxLinks = 12, signaling = true } = {}) {
+    const node = new MeshNode(this, peerId, maxLinks, signaling)
+    this.nodes.push(node)
+    return node
+  }
+
+  advance(milliseconds: number) {
+    return this.world.clock.run(milliseconds)
+  }
+
+  async until<Value>(promise: Promise<Value>) {
+    let done = false
+    const finish = () => {
+      done = true
+    }
+    promise.then(finish, finish)
+    await this.world.clock.run(120_000, () => done)
+    if (!done) throw new Error('The promise never settled')
+    return promise
+  }
+
+  cut(a: MeshNode, b: MeshNode) {
+    for (const wire of this.world.wiresBetween(a.host, b.host)) wire.cut()
+  }
+
+  find(peerId: string) {
+    return this.nodes.findLast((node) => node.id === peerId)
+  }
+
+  changed() {
+    for (const node of this.nodes) for (const { handle } of node.rooms.values()) handle?.membersChanged()
+  }
+}
+
+export class MeshNode {
+  readonly id: string
+  readonly host
+  readonly mesh
+  readonly events: TransportEvent[] = []
+  readonly errors: SdkError[] = []
+  readonly states: SignalingState[] = []
+  readonly rooms = new Map<string, { secret: number; handle?: RoomHandle }>()
+  strangers = 0
+  mostLinks = 0
+  readonly #harness: MeshHarness
+
+  constructor(harness: MeshHarness, peerId: string, maxLinks: number, signaling: boolean) {
+    this.#harness = harness
+    this.id = peerId
+    this.host = harness.world.addHost()
+    this.mesh = harness.world.createMesh(this.host, { peerId, maxLinks, signaling })
+    this.mesh.subscribe((event) => {
+      this.events.push(event)
+      this.mostLinks = Math.max(this.mostLinks, this.links.length)
+      if (event.type !== 'message') harness.changed()
+    })
+  }
+
+  get links() {
+    return this.mesh.connectedPeers().sort()
+  }
+
+  get eventTypes() {
+    return this.events.map(({ type }) => type)
+  }
+
+  join(topic = 'room', secret = 1) {
+    const room: Room = {
+      topic,
+      secret: new Uint8Array(32).fill(secret),
+      members: () => this.members(topic),
+      relay: (peerId, signal) => {
+        const other = this.members(topic).has(peerId) && this.#harness.find(peerId)
+        if (!other) return false
+        other.host.after(RELAY_MS, () => other.rooms.get(topic)?.handle?.receiveSignal(this.id, signal))
+        return true
+      },
+      onSignalingState: (state) => this.states.push(state),
+      onStranger: () => this.strangers++,
+      onError: (error) => this.errors.push(error),
+    }
+    const entry: { secret: number; handle?: RoomHandle } = { secret }
+    this.rooms.set(topic, entry)
+    entry.handle = this.mesh.join(room)
+    this.#harness.changed()
+    return this
+  }
+
+  leave(topic = 'room') {
+    const handle = this.rooms.get(topic)?.handle
+    this.rooms.delete(topic)
+    handle?.leave()
+    this.#harness.changed()
+  }
+
+  members(topic = 'room') {
+    const secret = this.rooms.get(topic)?.secret
+    const graph = new Map<string, string[]>([[this.id, []]])
+    for (const id of graph.keys()) {
+      const neighbours = (this.#harness.find(id)?.mesh.connectedPeers() ?? []).filter((next) => {
+        const other = this.#harness.find(next)
+        return other?.rooms.get(topic)?.secret === secret && other?.mesh.connectedPeers().includes(id)
+      })
+      graph.set(id, neighbours)
+      for (const next of neighbours) if (!graph.has(next)) graph.set(next, [])
+    }
+    return graph
+  }
+}
