@@ -144,7 +144,7 @@ export class MeshRoom implements Route, Subscriber {
     const isMember = this.room.members().has(from)
     const peer = this.#host.knownPeer(from)
     this.#announcer.heard(isMember, occasion)
-    if (peer?.onAnnounce(instance, occasion)) peer.dial('fill', this, true)
+    if (peer?.onAnnounce(instance, occasion)) peer.dial('restart', this, true)
     if (peer?.active) this.neighbourhood.claim(peer)
     else if (isMember) this.neighbourhood.planSoon()
     else if (this.neighbourhood.isGreeter()) this.neighbourhood.greet(from)

@@ -167,9 +167,12 @@ export class Peer {
       this.#noteSerial(offer)
       if (this.keptApart) return void refuse('apart')
       if (!this.active && !admit()) return void refuse('full')
+      const linked = this.link !== undefined && this.#linkInstance === offer.instance
+      // We have not restarted: it heard an old announcement of ours, replayed.
+      if (linked && offer.purpose === 'restart') return void refuse('full')
       attempt = this.#begin(offer.attempt, false, offer.purpose)
       // The other end knows this link to be dead, and our answer must not be relayed over it.
-      if (this.link && this.#linkInstance === offer.instance) this.#linkClosed()
+      if (linked) this.#linkClosed()
     }
     if (!attempt || attempt !== this.attempt || attempt.options.initiator) return
     attempt.route = route

@@ -9,11 +9,11 @@ export const NAME_LENGTH = 8
 
 const TYPES = ['announce', 'offer', 'answer', 'refuse'] as const
 const OCCASIONS = ['routine', 'woke', 'joined'] as const
-const PURPOSES = ['fill', 'shortcut', 'asked'] as const
+const PURPOSES = ['fill', 'shortcut', 'asked', 'restart'] as const
 const REFUSALS = ['full', 'apart', 'noRoute'] as const
 
 export type Occasion = (typeof OCCASIONS)[number]
-/** Why a link is wanted: a free slot, a shorter way across a large mesh, or a call of `connect`. */
+/** Why a link is wanted: a free slot, a shorter way across a mesh, `connect`, or the other end's restart. */
 export type Purpose = (typeof PURPOSES)[number]
 export type Refusal = (typeof REFUSALS)[number]
 

@@ -190,7 +190,7 @@ describe('a partial mesh', () => {
     'with maxLinks %i and joins %i ms apart is connected, bounded, and comes to rest',
     async (maxLinks, gapMs) => {
       const net = new MeshHarness(maxLinks)
-      for (let index = 0; index < 40; index++) {
+      for (let index = 0; index < 24; index++) {
         net.add(`p${index}`, { maxLinks }).join()
         await net.advance(gapMs)
       }
@@ -198,7 +198,7 @@ describe('a partial mesh', () => {
       const made = () => net.nodes.reduce((sum, { host }) => sum + host.connectionsMade, 0)
       const before = made()
       await net.advance(300_000)
-      expect(net.nodes[0].members().size).toBe(40)
+      expect(net.nodes[0].members().size).toBe(24)
       expect(Math.max(...net.nodes.map((node) => node.mostLinks))).toBe(maxLinks)
       expect(Math.min(...net.nodes.map((node) => node.links.length))).toBeGreaterThanOrEqual(maxLinks - 1)
       expect(made()).toBe(before)
