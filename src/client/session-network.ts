@@ -36,6 +36,7 @@ export class SessionNetwork {
   readonly #options: SessionNetworkOptions
   readonly #records = new PeerRecords()
   readonly #members = new Map<string, Member>()
+  #isClosed = false
 
   constructor(options: SessionNetworkOptions) {
     const { settings, credentials, store, presence, report, emit } = options
@@ -62,6 +63,8 @@ export class SessionNetwork {
       onChannelEnded: (channel) => {
         const record = this.#records.of(channel.peerId)
         record.agreed = this.replicator.removeChannel(channel)?.agreed ?? record.agreed
+        // A tab's last edits may have reached only the storage that we share.
+        if (channel.route === 'tab' && !this.#isClosed) void store.refresh()
       },
       onMembersChanged: () => this.#updateMembers(),
       onPresence: (peerId, state) => {
@@ -119,6 +122,7 @@ export class SessionNetwork {
   }
 
   close(): void {
+    this.#isClosed = true
     const { switchboard, tabs } = this.#options.wiring
     this.calls.close(new SdkError('SyncError', 'The session was closed before it had synced'))
     this.replicator.close()
