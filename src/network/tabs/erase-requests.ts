@@ -45,7 +45,7 @@ export class EraseRequests {
         settle(request)
       }),
       this.#runtime.after(ERASE_TIMEOUT_MS, () =>
-        request.done.reject(notErased(`another tab did not close it within ${ERASE_TIMEOUT_MS} ms`)),
+        request.done.reject(notStopped(`another tab did not close it within ${ERASE_TIMEOUT_MS} ms`)),
       ),
     ]
     try {
@@ -63,7 +63,7 @@ export class EraseRequests {
     if (!request) return
     if (body.type === 'erasing') request.awaited.add(from)
     else if (body.failure === undefined) request.awaited.delete(from)
-    else request.done.reject(notErased(String(body.failure)))
+    else request.done.reject(notStopped(String(body.failure)))
     settle(request)
   }
 
@@ -83,7 +83,7 @@ export class EraseRequests {
   }
 
   close(): void {
-    for (const { done } of this.#requests.values()) done.reject(notErased('the client was closed first'))
+    for (const { done } of this.#requests.values()) done.reject(notStopped('the client was closed first'))
   }
 
   async #obey(from: string, request: string, space: string): Promise<void> {
@@ -102,6 +102,6 @@ function settle({ awaited, rollCallEnded, done }: Request): void {
   if (rollCallEnded && awaited.size === 0) done.resolve()
 }
 
-function notErased(reason: string): SdkError {
-  return new SdkError('StorageError', `The session was not erased: ${reason}`)
+function notStopped(reason: string): SdkError {
+  return new SdkError('StorageError', `A tab may still write to the erased session: ${reason}`)
 }

@@ -181,7 +181,7 @@ test('an erase does not wait for a crashed tab', async () => {
 test('an erase fails clearly if a live tab fails or never finishes', async () => {
   const onErase = vi.fn().mockRejectedValueOnce(new Error('stuck')).mockReturnValue(deferred().promise)
   const [a] = await openPair(onErase)
-  await expect(a.transport.requestErase('space')).rejects.toThrow(/not erased.*stuck/)
+  await expect(a.transport.requestErase('space')).rejects.toThrow(/may still write.*stuck/)
   const timedOut = expect(a.transport.requestErase('space')).rejects.toThrow(/another tab did not close it/)
   for (let pings = 1; pings <= 8; pings++) {
     await a.runtime.advance(2000)
