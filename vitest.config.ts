@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config'
-import { sourceAliases } from './scripts/lib/entries.js'
+import { fromSource } from './scripts/lib/source-plugin.js'
 
 const TESTS = '**/*.test.{ts,tsx}'
 /** These start browsers and servers, which would starve each other side by side. */
@@ -7,7 +7,7 @@ const HEAVY = ['browser', 'deploy', 'package'].map((folder) => `test/${folder}/$
 
 // Timeouts only end a hang. They are long so that a loaded machine fails nothing.
 export default defineConfig({
-  resolve: { alias: sourceAliases },
+  plugins: [fromSource()],
   test: {
     testTimeout: 60_000,
     hookTimeout: 120_000,

@@ -1,5 +1,4 @@
-import type { Instance, Options, SignalData } from 'simple-peer'
-import SimplePeer from 'simple-peer/simplepeer.min.js'
+import SimplePeer, { type Instance, type Options, type SignalData } from 'simple-peer'
 import { isBytes } from '../../base/arguments.ts'
 import { deferred } from '../../base/deferred.ts'
 import { systemRuntime, Timer } from '../../base/runtime.ts'

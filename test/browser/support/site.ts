@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net'
 import { extname, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build, type Rolldown } from 'vite'
-import { sourceAliases } from '../../../scripts/lib/entries.js'
+import { fromSource } from '../../../scripts/lib/source-plugin.js'
 
 const ROOT = fileURLToPath(new URL('../../..', import.meta.url))
 const CONTENT_TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.css': 'text/css' }
@@ -55,8 +55,8 @@ export async function serveBundle({ entries = [], sdk = true }: BundleOptions = 
     root: ROOT,
     configFile: false,
     logLevel: 'error',
-    resolve: { alias: sourceAliases },
     plugins: [
+      fromSource(),
       {
         name: 'test-page',
         resolveId: (id) => (id === input ? id : undefined),
