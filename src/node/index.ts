@@ -1,0 +1,2 @@
+export { LevelStorage } from './level-storage.ts'
+export { createNodeClient, type NodeClientConfig } from './node-client.ts'

@@ -1,0 +1,67 @@
+import { networkInterfaces } from 'node:os'
+import { requireOptional } from '../../signaling/optional-package.ts'
+
+export interface SocketOptions {
+  bindAddress?: string
+  portRange?: readonly [first: number, last: number]
+}
+
+interface WebRTCClasses {
+  RTCPeerConnection: typeof RTCPeerConnection
+  RTCSessionDescription: typeof RTCSessionDescription
+  RTCIceCandidate: typeof RTCIceCandidate
+}
+
+/** node-datachannel's copy of the browser API, mended where simple-peer or coturn would trip over it. */
+export function loadWebRTC({ bindAddress, portRange }: SocketOptions): WebRTCClasses {
+  const polyfill = requireOptional<WebRTCClasses & { RTCError: typeof RTCError }>(
+    'node-datachannel/polyfill',
+    'WebRTC in Node',
+  )
+  // Its data channels report an error through this global, and without it end the process.
+  globalThis.RTCError ??= polyfill.RTCError
+
+  class PeerConnection extends polyfill.RTCPeerConnection {
+    constructor(config: RTCConfiguration = {}) {
+      const address = bindAddress ?? loopbackIfAlone()
+      super({
+        ...config,
+        iceServers: config.iceServers?.flatMap(adaptIceServer) ?? [],
+        ...(address && { bindAddress: address }),
+        ...(portRange && { portRangeBegin: portRange[0], portRangeEnd: portRange[1] }),
+      })
+    }
+  }
+  for (const method of ['createOffer', 'createAnswer'] as const) {
+    const create: () => Promise<RTCSessionDescriptionInit> = polyfill.RTCPeerConnection.prototype[method]
+    // simple-peer assigns to `sdp`, which is read-only in the polyfill's own descriptions.
+    Object.assign(PeerConnection.prototype, {
+      async [method](this: PeerConnection): Promise<RTCSessionDescriptionInit> {
+        const { type, sdp } = await create.call(this)
+        return { type, sdp }
+      },
+    })
+  }
+  const { RTCSessionDescription, RTCIceCandidate } = polyfill
+  return { RTCPeerConnection: PeerConnection, RTCSessionDescription, RTCIceCandidate }
+}
+
+/** The library offers loopback only when told to, so on a machine with no network it would offer nothing. */
+function loopbackIfAlone(): string | undefined {
+  const addresses = Object.values(networkInterfaces()).flat()
+  return addresses.every((address) => address?.internal) ? '127.0.0.1' : undefined
+}
+
+function adaptIceServer({ urls, username, credential }: RTCIceServer): RTCIceServer[] {
+  // The polyfill refuses a whole configuration for one `stuns:` URL.
+  const usable = [urls].flat().filter((url) => !url.startsWith('stuns:'))
+  if (usable.length === 0) return []
+  // It also pastes these into a URL unescaped, and coturn's names hold a colon.
+  return [
+    {
+      urls: usable,
+      username: username && encodeURIComponent(username),
+      credential: credential && encodeURIComponent(credential),
+    },
+  ]
+}
