@@ -55,6 +55,11 @@ export class OpenDocuments {
     return this.#loading.size > 0
   }
 
+  /** Some edit waits for its document to load, and so is in no root yet. */
+  get hasEarlyEdits(): boolean {
+    return [...this.#loading.keys()].some(hasEarlyEdits)
+  }
+
   open<Handle extends DocumentHandle>(request: OpenRequest<Handle>): Handle {
     const { id, kind, ydoc } = request
     const existing = this.#open.get(id)?.handle

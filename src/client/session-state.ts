@@ -266,11 +266,12 @@ export class SessionState {
     // An edit of this very tick must already count as unsaved.
     this.documents.commit()
     const storage = this.#unlocked?.store.status ?? 'loading'
+    const sync = this.network?.calls.status ?? 'alone'
     const linked = this.network?.hasRemotePeers ? 'connected' : 'alone'
     return {
       network: this.#isOnline ? linked : 'offline',
       signaling: this.#signaling,
-      sync: this.network?.calls.status ?? 'alone',
+      sync: sync === 'synced' && this.documents.hasEarlyEdits ? 'syncing' : sync,
       storage: storage !== 'failed' && this.documents.isLoading ? 'loading' : storage,
     }
   }

@@ -47,7 +47,8 @@ export class SyncManager {
   getPeerState(peerId: string): PeerSyncState | undefined {
     checkId('peerId', peerId, MAX_PEER_ID_BYTES)
     this.#state.documents.commit()
-    const known = this.#state.network?.peerState(peerId)
+    const compared = this.#state.network?.peerState(peerId)
+    const known = compared && this.#state.documents.hasEarlyEdits ? { ...compared, inSync: false } : compared
     const notes = this.#notes.get(peerId)
     if (!notes) return known
     const documentVersions = new Map([...(known?.documentVersions ?? []), ...notes])
