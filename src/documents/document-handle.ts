@@ -32,7 +32,10 @@ export interface CollaborativeDoc {
   merge(other: this): void
   /** A copy that belongs to no session, and is safe to edit and merge back. */
   cloneState(): this
-  /** Makes `edits` one update and one undo step. If they throw, those made so far stay. */
+  /**
+   * Makes `edits` one update and one undo step. If they throw, those made so far stay.
+   * What `merge` and `applyRemote` bring in meanwhile shows when it ends.
+   */
   transact(edits: () => void): void
   /** Undoes one's own last step, never a peer's. */
   undo(): void
@@ -120,12 +123,12 @@ export abstract class DocumentHandle implements CollaborativeDoc {
 
   undo(): void {
     this.view.checkEditable()
-    this.view.undoHistory.undo()
+    this.view.undoHistory.take('undo')
   }
 
   redo(): void {
     this.view.checkEditable()
-    this.view.undoHistory.redo()
+    this.view.undoHistory.take('redo')
   }
 
   #take(updates: readonly Update[]): void {

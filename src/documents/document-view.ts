@@ -57,6 +57,7 @@ export class DocumentView {
   #awareness: Awareness | undefined
   #queued: DocumentEvent[] = []
   #described: DocumentEvent[] = []
+  #describedWork = 0
   readonly #ownEdits = new WeakSet<Y.Transaction>()
 
   constructor(id: string, kind: DocumentKind, host?: DocumentHost) {
@@ -111,12 +112,22 @@ export class DocumentView {
 
   /** Runs `edits` as one transaction. Subscribers hear `change`, unless `edits` calls `describe`. */
   edit<Result>(edits: (transaction: Y.Transaction) => Result, undoAs: UndoAs = 'step'): Result {
-    return this.ydoc.transact(edits, ORIGINS[undoAs])
+    return this.ydoc.transact((transaction) => {
+      this.#describeOtherChanges(transaction)
+      try {
+        return edits(transaction)
+      } finally {
+        this.#describeOtherChanges(transaction)
+      }
+    }, ORIGINS[undoAs])
   }
 
-  /** Says what the running transaction did, for subscribers to hear when it ends. */
+  /** Says what the running `edit` has done since the last call, for subscribers to hear when it ends. */
   describe(event: DocumentEvent): void {
-    if (this.events.hasListeners) this.#described.push(event)
+    const transaction = this.ydoc._transaction
+    if (!transaction || !this.events.hasListeners) return
+    this.#describedWork = workOf(transaction)
+    if (event.type !== 'change' || this.#described.at(-1)?.type !== 'change') this.#described.push(event)
   }
 
   /** Keeps events from subscribers until the result is called. */
@@ -131,9 +142,14 @@ export class DocumentView {
 
   /** The whole document, edits of this tick included. */
   state(): Update[] {
-    if (this.#ended) return [Changes.everything(this.ydoc).encode(this.ydoc), ...pendingUpdates(this.ydoc)]
+    const ofView = (): Update[] => [
+      Changes.everything(this.ydoc).encode(this.ydoc),
+      ...pendingUpdates(this.ydoc),
+    ]
+    if (this.#ended) return ofView()
     this.link.commit()
-    return this.link.replica.state()
+    // The replica hears of a transaction only when it ends.
+    return [...this.link.replica.state(), ...(this.ydoc._transaction && this.isEditable ? ofView() : [])]
   }
 
   /** Ends loading. With `failure`, edits still reach the replica, but `loaded` rejects. */
@@ -193,16 +209,26 @@ export class DocumentView {
     this.#deliver()
   }
 
+  #describeOtherChanges(transaction: Y.Transaction): void {
+    if (this.events.hasListeners && workOf(transaction) !== this.#describedWork)
+      this.describe({ type: 'change' })
+  }
+
   /** Runs before the app's observers, so that none of them can keep an edit from being saved. */
   readonly #record = (transaction: Y.Transaction): void => {
     const fromReplica = transaction.origin === FROM_REPLICA
     const changed = fromReplica ? new Changes().addTransaction(transaction) : this.link.record(transaction)
+    const described = this.#described.splice(0)
+    this.#describedWork = 0
     if (!changed) return
     if (transaction.local) this.#ownEdits.add(transaction)
     if (!this.events.hasListeners) return
     if (!transaction.local) this.#queued.push({ type: 'remoteUpdate' })
-    else if (this.#described.length === 0) this.#queued.push({ type: 'change' })
-    else this.#queued = this.#queued.concat(this.#described.splice(0))
+    else {
+      // In a transaction that the app began on `ydoc`, more may have followed the last described edit.
+      const isComplete = described.length > 0 && Object.values(ORIGINS).includes(transaction.origin)
+      this.#queued = this.#queued.concat(described, isComplete ? [] : [{ type: 'change' }])
+    }
   }
 
   readonly #deliver = (): void => {
@@ -216,6 +242,13 @@ function freshDoc(id: string, runtime: Runtime): Y.Doc {
   const doc = new Y.Doc({ guid: id })
   doc.clientID = randomUint32(runtime)
   return doc
+}
+
+/** Grows with each insertion and deletion of a running transaction. */
+function workOf({ doc, beforeState, deleteSet }: Y.Transaction): number {
+  let work = Y.getState(doc.store, doc.clientID) - (beforeState.get(doc.clientID) ?? 0)
+  for (const ranges of deleteSet.clients.values()) work += ranges.length
+  return work
 }
 
 /** Yjs would tidy formatting after a peer's update by deleting. Receiving must never be an edit. */

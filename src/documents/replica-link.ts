@@ -133,6 +133,11 @@ export class ReplicaLink {
 
   #show(updates: readonly Update[]): void {
     const { id, ydoc, report } = this.#options
+    // Inside the app's transaction they would make its edits count as a peer's, and so not undoable.
+    if (ydoc._transaction) {
+      ydoc.once('afterAllTransactions', () => this.#show(updates))
+      return
+    }
     try {
       ydoc.transact(() => {
         for (const update of updates) applyUpdate(ydoc, update)

@@ -1,4 +1,5 @@
 import * as Y from 'yjs'
+import { SdkError } from '../base/errors.ts'
 import type { Runtime } from '../base/runtime.ts'
 
 /** Keystrokes closer together than this are undone as one step. */
@@ -15,10 +16,13 @@ class EveryOrigin extends Set<unknown> {
   }
 }
 
+export type UndoStep = 'undo' | 'redo'
+
 /** Undo and redo of a view's own edits, grouped by the runtime's clock. */
 export class UndoHistory {
   /** A kind sets this to keep an item that peers' edits depend on when its creation is undone. */
   spares: (item: Y.Item) => boolean = () => false
+  beforeStep: (step: UndoStep) => void = () => {}
   readonly #doc: Y.Doc
   readonly #runtime: Runtime
   readonly #manager: Y.UndoManager
@@ -53,13 +57,13 @@ export class UndoHistory {
     return this.#manager.canRedo()
   }
 
-  undo(): void {
-    this.#manager.undo()
-    this.#manager.stopCapturing()
-  }
-
-  redo(): void {
-    this.#manager.redo()
+  take(step: UndoStep): void {
+    // Yjs would record it as a new edit, since it files a step only when the outer transaction ends.
+    if (this.#doc._transactionCleanups.length > 0) {
+      throw new SdkError('InvalidArgument', `${step}() can't run inside a transaction or a Yjs observer`)
+    }
+    this.beforeStep(step)
+    this.#manager[step]()
     this.#manager.stopCapturing()
   }
 

@@ -96,18 +96,6 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
     this.#store.edit(segments, (edit) => edit.increment(by))
   }
 
-  override undo(): void {
-    this.view.checkEditable()
-    this.#store.noteIfEarly('undo')
-    super.undo()
-  }
-
-  override redo(): void {
-    this.view.checkEditable()
-    this.#store.noteIfEarly('redo')
-    super.redo()
-  }
-
   #insert(segments: readonly string[], index: number, gap: Gap, values: readonly unknown[]): void {
     checkJson('value', [], segments)
     const copies = values.map((value, offset) => checkedCopy(value, [...segments, index + offset]))

@@ -2,6 +2,7 @@ import type * as Y from 'yjs'
 import { quote, toSdkError, wrapError } from '../../base/errors.ts'
 import type { DocumentView } from '../document-view.ts'
 import { stampAfter, storedId } from '../stamps.ts'
+import type { UndoStep } from '../undo-history.ts'
 import { Container } from './container.ts'
 import { JsonEdit, type Step } from './json-edit.ts'
 import { RecordSet } from './record-set.ts'
@@ -20,13 +21,14 @@ export class JsonStore {
   readonly #records: RecordSet
   readonly #root: Container
   #elementCount = 0
-  #early: (EarlyStep | 'undo' | 'redo')[] = []
+  #early: (EarlyStep | UndoStep)[] = []
 
   constructor(view: DocumentView) {
     this.#view = view
     this.#records = new RecordSet(view.ydoc)
     this.#root = Container.root(this.#records)
     view.mergeStored = (showStored) => this.#editAgainAfter(showStored)
+    view.undoHistory.beforeStep = (step) => this.#noteIfEarly(step)
     view.undoHistory.spares = (item) => this.#holdsLaterEdits(item)
   }
 
@@ -56,11 +58,11 @@ export class JsonStore {
       run(false)
       const last = this.#early.at(-1)
       if (typeof last === 'object' && last.transaction === transaction) last.edits.push(() => run(true))
-      else this.noteIfEarly({ transaction, edits: [() => run(true)] })
+      else this.#noteIfEarly({ transaction, edits: [() => run(true)] })
     })
   }
 
-  noteIfEarly(step: EarlyStep | 'undo' | 'redo'): void {
+  #noteIfEarly(step: EarlyStep | UndoStep): void {
     if (this.#view.isLoading) this.#early.push(step)
     else this.#early.length = 0
   }
@@ -85,7 +87,7 @@ export class JsonStore {
     }
     showStored()
     for (const step of early) {
-      if (typeof step === 'string') this.#guarded(() => view.undoHistory[step]())
+      if (typeof step === 'string') this.#guarded(() => view.undoHistory.take(step))
       else this.#guarded(() => view.edit(() => step.edits.forEach(this.#guarded)))
     }
   }

@@ -1,3 +1,4 @@
+import type * as Y from 'yjs'
 import { checkInteger, checkString } from '../../base/arguments.ts'
 import { SdkError } from '../../base/errors.ts'
 import type { DocumentHost } from '../document-view.ts'
@@ -81,11 +82,11 @@ export class RichTextDoc extends TextHandle {
   }
 
   /** @internal */
-  protected override splice(splice: Splice): void {
+  protected override splice(splice: Splice, transaction: Y.Transaction): void {
     const { position, remove, insert } = splice
-    if (insert === '' || !this.ytext._hasFormatting) super.splice(splice)
-    else if (remove > 0) this.#write((writer) => writer.replace(position, remove, insert))
-    else this.#write((writer) => writer.insert(position, insert))
+    if (insert === '' || !this.ytext._hasFormatting) super.splice(splice, transaction)
+    else if (remove > 0) new MarkWriter(this.ytext, transaction).replace(position, remove, insert)
+    else new MarkWriter(this.ytext, transaction).insert(position, insert)
   }
 
   /** @internal */

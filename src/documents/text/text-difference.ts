@@ -8,80 +8,106 @@ export interface Splice {
   readonly insert: string
 }
 
-/** A diff takes time in the square of what differs. Past this many code units, lines are compared instead. */
-const MAX_DIFF_LENGTH = 4000
-/** Lines are compared by giving each a code unit below the surrogates. */
-const MAX_DIFF_LINES = 0xd000
-/** Past this many lines that only one side has, it is a rewrite, and replaced as a whole. */
-const MAX_CHANGED_LINES = 2000
+/**
+ * Comparing character by character takes time in the square of the length. This much, in all, is a few
+ * tens of milliseconds. Past it, changed parts are replaced as a whole.
+ */
+const COMPARISON_BUDGET = 4000 ** 2
+/** Longer texts are first cut at lines, and then at words, that each side has exactly once. */
+const TOKENS = [/[^\n]*\n|[^\n]+/g, /\S+\s*|\s+/g]
 
 /** The edits that turn `before` into `after`, touching little and never splitting a surrogate pair. */
 export function textDifference(before: string, after: string): Splice[] {
-  return splicesBetween(before, after, 0, true)
+  const splices: Splice[] = []
+  let budget = COMPARISON_BUDGET
+
+  const compare = (oldText: string, newText: string, offset: number, level: number): void => {
+    const [head, tail] = commonEnds(oldText, newText)
+    const removed = oldText.slice(head, oldText.length - tail)
+    const inserted = newText.slice(head, newText.length - tail)
+    const position = offset + head
+    const cost = removed && inserted ? (removed.length + inserted.length) ** 2 : 0
+    const token = TOKENS[level]
+    if (cost > 0 && cost <= budget) {
+      budget -= cost
+      splices.push(...characterSplices(removed, inserted, position))
+    } else if (cost > 0 && token) {
+      let [oldAt, newAt] = [0, 0]
+      for (const anchor of [...anchorsOf(removed, inserted, token), undefined]) {
+        const [oldPart, newPart] = [removed.slice(oldAt, anchor?.oldAt), inserted.slice(newAt, anchor?.newAt)]
+        compare(oldPart, newPart, position + newAt, level + 1)
+        oldAt += oldPart.length + (anchor?.length ?? 0)
+        newAt += newPart.length + (anchor?.length ?? 0)
+      }
+    } else if (removed !== inserted) splices.push({ position, remove: removed.length, insert: inserted })
+  }
+
+  if (before !== after) compare(before, after, 0, 0)
+  return splices
 }
 
-function splicesBetween(before: string, after: string, offset: number, tryLines: boolean): Splice[] {
+function commonEnds(before: string, after: string): [head: number, tail: number] {
   const shortest = Math.min(before.length, after.length)
   let head = 0
   while (head < shortest && before.charCodeAt(head) === after.charCodeAt(head)) head++
-  if (isLowSurrogate(before.charCodeAt(head))) head--
+  if (head > 0 && isLowSurrogate(before.charCodeAt(head))) head--
   let tail = 0
   while (tail < shortest - head && before.at(-1 - tail) === after.at(-1 - tail)) tail++
   if (tail > 0 && isLowSurrogate(before.charCodeAt(before.length - tail))) tail--
-
-  const removed = before.slice(head, before.length - tail)
-  const inserted = after.slice(head, after.length - tail)
-  const position = offset + head
-  if (removed === '' && inserted === '') return []
-  if (removed !== '' && inserted !== '') {
-    if (removed.length + inserted.length <= MAX_DIFF_LENGTH) {
-      return hunks(diff(removed, inserted, undefined, true), position).map(toSplice)
-    }
-    const lines = tryLines ? diffLines(removed, inserted) : undefined
-    if (lines)
-      return hunks(lines, position).flatMap((it) => splicesBetween(it.removed, it.inserted, it.at, false))
-  }
-  return [toSplice({ at: position, removed, inserted })]
+  return [head, tail]
 }
 
-interface Hunk {
-  at: number
-  removed: string
-  inserted: string
-}
-
-function toSplice({ at, removed, inserted }: Hunk): Splice {
-  return { position: at, remove: removed.length, insert: inserted }
-}
-
-function hunks(parts: diff.Diff[], offset: number): Hunk[] {
-  const found: Hunk[] = []
-  let at = offset
-  let open: Hunk | undefined
-  for (const [operation, text] of parts) {
+function characterSplices(before: string, after: string, offset: number): Splice[] {
+  const splices: { position: number; remove: number; insert: string }[] = []
+  let position = offset
+  let open: (typeof splices)[number] | undefined
+  for (const [operation, text] of diff(before, after, undefined, true)) {
     if (operation === diff.EQUAL) open = undefined
     else {
       if (!open) {
-        open = { at, removed: '', inserted: '' }
-        found.push(open)
+        open = { position, remove: 0, insert: '' }
+        splices.push(open)
       }
-      if (operation === diff.DELETE) open.removed += text
-      else open.inserted += text
+      if (operation === diff.DELETE) open.remove += text.length
+      else open.insert += text
     }
-    if (operation !== diff.DELETE) at += text.length
+    if (operation !== diff.DELETE) position += text.length
   }
-  return found
+  return splices
 }
 
-function diffLines(before: string, after: string): diff.Diff[] | undefined {
-  const [oldLines, newLines] = [before.split(/^/m), after.split(/^/m)]
-  const lines = [...new Set([...oldLines, ...newLines])]
-  const changed = 2 * lines.length - new Set(oldLines).size - new Set(newLines).size
-  if (oldLines.length + newLines.length > MAX_DIFF_LINES || changed > MAX_CHANGED_LINES) return undefined
-  const codes = new Map(lines.map((line, index) => [line, String.fromCharCode(index)]))
-  const encode = (text: string[]): string => text.map((line) => codes.get(line)).join('')
-  return diff(encode(oldLines), encode(newLines)).map(([operation, coded]) => [
-    operation,
-    Array.from(coded, (code) => lines[code.charCodeAt(0)]).join(''),
-  ])
+interface Anchor {
+  readonly oldAt: number
+  readonly newAt: number
+  readonly length: number
+  readonly previous: Anchor | undefined
+}
+
+/** The longest chain of tokens that each text has once, in the same order: the first step of patience diff. */
+function anchorsOf(before: string, after: string, token: RegExp): Anchor[] {
+  const oldPlaces = placesOfTokens(before, token)
+  /** For each length, the chain of that length that ends earliest in the old text. */
+  const chains: Anchor[] = []
+  for (const [text, newAt] of placesOfTokens(after, token)) {
+    const oldAt = oldPlaces.get(text)
+    if (oldAt === undefined || newAt === undefined) continue
+    let low = 0
+    for (let high = chains.length; low < high; ) {
+      const middle = (low + high) >>> 1
+      if ((chains[middle] as Anchor).oldAt < oldAt) low = middle + 1
+      else high = middle
+    }
+    chains[low] = { oldAt, newAt, length: text.length, previous: chains[low - 1] }
+  }
+  const anchors: Anchor[] = []
+  for (let anchor = chains.at(-1); anchor; anchor = anchor.previous) anchors.push(anchor)
+  return anchors.reverse()
+}
+
+/** Undefined for a token that occurs more than once. */
+function placesOfTokens(text: string, token: RegExp): Map<string, number | undefined> {
+  const places = new Map<string, number | undefined>()
+  for (const match of text.matchAll(token))
+    places.set(match[0], places.has(match[0]) ? undefined : match.index)
+  return places
 }

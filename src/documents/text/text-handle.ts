@@ -65,7 +65,7 @@ export abstract class TextHandle extends DocumentHandle {
   }
 
   /** @internal Changes the `Y.Text`, inside a transaction and with checked arguments. */
-  protected splice({ position, remove, insert }: Splice): void {
+  protected splice({ position, remove, insert }: Splice, _: Y.Transaction): void {
     if (remove > 0) this.ytext.delete(position, remove)
     if (insert !== '') this.ytext.insert(position, insert)
   }
@@ -80,9 +80,9 @@ export abstract class TextHandle extends DocumentHandle {
       ({ remove, insert }) => Math.max(remove, insert.length) <= KEYSTROKE_LENGTH,
     )
     this.view.edit(
-      () => {
+      (transaction) => {
         for (const splice of splices) {
-          this.splice(splice)
+          this.splice(splice, transaction)
           const { position, remove: length, insert: text } = splice
           if (length > 0) this.view.describe({ type: 'delete', position, length })
           if (text !== '') this.view.describe({ type: 'insert', position, text })
@@ -99,8 +99,8 @@ export abstract class TextHandle extends DocumentHandle {
     this.view.edit(() => this.ytext.delete(0, this.ytext.length), 'ignored')
     showStored()
     this.view.undoHistory.clear()
-    this.view.edit(() => {
-      for (const splice of textDifference(this.getText(), text)) this.splice(splice)
+    this.view.edit((transaction) => {
+      for (const splice of textDifference(this.getText(), text)) this.splice(splice, transaction)
       restoreFormats()
     })
   }

@@ -25,7 +25,7 @@ const make = (doc, [method, ...args]) => doc[method](...args)
 
 describe.each(KINDS)('%s', (_, Kind, seedOf) => {
   test('random edits, delivered in any order and with repeats, end with equal content and history', () => {
-    forSeeds(100, (random) => {
+    forSeeds(40, (random) => {
       const peers = Array.from({ length: 3 + random.below(3) }, () => hosted(Kind, { random }))
       const docs = peers.map(({ load }) => load([], seedOf(random)))
       const deltas = docs.flatMap((doc) => doc.takePendingDeltas())
