@@ -51,7 +51,7 @@ export class Channel {
   /** Nothing is believed of the peer until its greeting is checked. */
   peer: Hello = { readOnly: true, autoSync: false }
   /** Counts frames of large transfers, so that a slow one can be told from a stalled one. */
-  bulkFramesReceived = 0
+  bulkFrames = 0
   readonly #options: ChannelOptions
   readonly #splitter = new Splitter()
   readonly #joiner = new Joiner()
@@ -169,7 +169,7 @@ export class Channel {
     else if (first === SIGNALS.ping) this.#signal(SIGNALS.pong)
     else if (first === SIGNALS.pong) this.#liveness.onPong()
     else if (first < FIRST_SIGNAL) {
-      if (streamOf(piece) === STREAMS.bulk) this.bulkFramesReceived++
+      if (streamOf(piece) === STREAMS.bulk) this.bulkFrames++
       const message = this.#joiner.add(piece)
       if (message) this.#options.onMessage(message)
     }
@@ -190,7 +190,9 @@ export class Channel {
         this.#rateTimer.start(SEND_RATE_WAIT_MS, () => void this.#pump())
         break
       }
-      await this.#transmit(this.#splitter.next() ?? NO_BYTES)
+      const piece = this.#splitter.next() ?? NO_BYTES
+      if (streamOf(piece) === STREAMS.bulk) this.bulkFrames++
+      await this.#transmit(piece)
       this.#drained?.resolve()
       this.#drained = undefined
     }

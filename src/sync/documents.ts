@@ -25,20 +25,26 @@ export async function withDocument<Result>(
   }
 }
 
-/** Takes in what a peer sent of a document. Throws an `SdkError` that names both if it is refused. */
+/**
+ * Takes in what a peer sent of a document, and returns whether that changed it. Throws an `SdkError` that
+ * names both if it is refused.
+ */
 export function takeItem(
   store: DocumentStore,
   id: string,
   item: DocumentItem,
   peerId: string,
   replica: Replica,
-): void {
+): boolean {
   if (item.type === 'unreadable') {
     throw new SdkError('SyncError', `Peer ${quote(peerId)} can't read document ${quote(id)} from its storage`)
   }
   try {
-    if (item.type === 'deleted') store.delete(id, 'peer')
-    else if (!store.info(id)?.deleted) for (const update of item.updates) replica.apply(update, 'peer')
+    if (store.info(id)?.deleted) return false
+    if (item.type === 'updates')
+      return item.updates.filter((update) => replica.apply(update, 'peer')).length > 0
+    store.delete(id, 'peer')
+    return true
   } catch (cause) {
     const error = toSdkError('Internal', 'It could not be applied', cause)
     throw wrapError(error.code, `Refused an update to ${quote(id)} from peer ${quote(peerId)}`, error)

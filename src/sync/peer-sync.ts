@@ -86,7 +86,7 @@ export class PeerSync {
   }
 
   /** Grows as long as an exchange with this peer gets anywhere. */
-  readonly activity = (): number => this.#steps + this.channel.bulkFramesReceived
+  readonly activity = (): number => this.#steps + this.channel.bulkFrames
 
   /** Throws an `SdkError` on a malformed message. */
   receive(bytes: Uint8Array): void {
@@ -207,16 +207,19 @@ export class PeerSync {
   }
 
   async #runRepair(id?: string): Promise<void> {
-    const { index, runtime } = this.#context
-    const { generation } = index
+    const { runtime } = this.#context
+    const repair = new Repair(this.#context, this)
     if (id === undefined) this.#schedule.onRepair(this.#theirs?.root, runtime.now())
     try {
-      await new Repair(this.#context, this).run(id)
+      await repair.run(id)
     } catch (cause) {
       if (cause instanceof SdkError && cause.code === 'LimitExceeded') this.channel.reject(cause)
       throw cause
     } finally {
-      if (index.generation !== generation) this.#owner.onRepaired()
+      if (repair.hasGained) {
+        void this.#announce.run()
+        this.#owner.onRepaired()
+      }
     }
   }
 

@@ -31,6 +31,8 @@ type Wanted = Map<string, Uint8Array | undefined>
  * document crosses twice, and a reader can repair itself without being trusted.
  */
 export class Repair {
+  /** It brought something new. */
+  hasGained = false
   readonly #context: SyncContext
   readonly #source: Source
   #done = 0
@@ -148,7 +150,8 @@ export class Repair {
         if (id === undefined || !hold) throw unasked()
         const item = readDocumentItem(new Reader(bytes, 'A document'))
         try {
-          await store.pacer.run(() => takeItem(store, id, item, peerId, hold.replica))
+          if (await store.pacer.run(() => takeItem(store, id, item, peerId, hold.replica)))
+            this.hasGained = true
         } catch (cause) {
           this.#refusal ??= toSdkError('Internal', 'A repair failed', cause)
         }

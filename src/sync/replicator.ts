@@ -35,7 +35,7 @@ export class Replicator {
         this.#lastLiveUpdateAt = options.runtime.now()
         overlay.broadcast('updates', payload)
       },
-      onNews: this.#announceNews,
+      onNews: () => this.#announceNews(),
     })
     this.#unsubscribe = options.store.subscribe(this.#onStoreEvent)
   }
@@ -56,7 +56,7 @@ export class Replicator {
     const peer = new PeerSync(this.context, channel, {
       send: (stream, payload) => this.#overlay.neighbours.send(channel, { type: 'sync', payload }, stream),
       lastLiveUpdateAt: () => this.#lastLiveUpdateAt,
-      onRepaired: this.#announceNews,
+      onRepaired: () => this.#announceNews(channel),
       onStateChanged: () => this.changes.emit(undefined),
     })
     this.#peers.set(channel, peer)
@@ -102,8 +102,8 @@ export class Replicator {
     this.#receiver.close()
   }
 
-  readonly #announceNews = (): void => {
-    for (const peer of this.#peers.values()) peer.onLocalChange(true)
+  #announceNews(source?: Channel): void {
+    for (const [channel, peer] of this.#peers) if (channel !== source) peer.onLocalChange(true)
   }
 
   readonly #onStoreEvent = (event: StoreEvent): void => {

@@ -32,6 +32,14 @@ export class TappedTransport implements NetworkTransport {
   subscribe = (listener: (event: TransportEvent) => void) => this.inner.subscribe(listener)
   close = () => this.inner.close()
 
+  delayBy(milliseconds: number) {
+    this.meddle = (frame, peerId) => {
+      const isLinked = () => this.connectedPeers().includes(peerId)
+      setTimeout(() => isLinked() && this.inner.send(peerId, frame), milliseconds)
+      return []
+    }
+  }
+
   async send(peerId: string, frame: Uint8Array) {
     this.bytes += frame.length
     this.frames.push(frame)
