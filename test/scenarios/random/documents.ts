@@ -1,0 +1,79 @@
+import type { Session } from 'reconverge'
+import type { Dice } from './dice.ts'
+
+// Every edit adds or removes a token, a character that is used nowhere else. Whether a peer has an edit can
+// then be read from its contents, with no help from the code under test.
+
+const TOKENS = /[\u4e00-\u9fff]/g
+
+export const DOCUMENT_IDS = ['text', 'rich', 'json', 'yjs'] as const
+export type DocumentId = (typeof DOCUMENT_IDS)[number]
+
+export function nthToken(index: number) {
+  return String.fromCharCode(0x4e00 + index)
+}
+
+export function tokensIn(contents: string): string[] {
+  return contents.match(TOKENS) ?? []
+}
+
+/** One way of editing every kind of document. */
+export interface Editor {
+  readonly loaded: Promise<void>
+  contents(): string
+  add(token: string, dice: Dice): void
+  remove(token: string): void
+  /** An edit that neither adds nor removes a token. */
+  rearrange(dice: Dice): void
+}
+
+export function openEditor(session: Session, id: DocumentId): Editor {
+  if (id === 'json') return jsonEditor(session)
+  if (id === 'yjs') return yjsEditor(session)
+  const rich = id === 'rich' ? session.openRichTextDoc(id) : undefined
+  const doc = rich ?? session.openTextDoc(id, { initial: 'seed' })
+  return {
+    loaded: doc.loaded,
+    contents: () => (rich ? JSON.stringify(rich.getSpans()) : doc.getText()),
+    add: (token, dice) => doc.insert(dice.below(doc.length + 1), token + 'x'.repeat(dice.below(3))),
+    remove: (token) => doc.delete(doc.getText().indexOf(token), 1),
+    rearrange(dice) {
+      if (!rich || doc.length === 0) return doc.insert(0, '.')
+      const start = dice.below(doc.length)
+      const end = start + 1 + dice.below(doc.length - start)
+      const type = dice.pick(['bold', 'italic'] as const)
+      if (dice.chance(0.7)) rich.format(start, end, { type })
+      else rich.unformat(start, end, type)
+    },
+  }
+}
+
+function jsonEditor(session: Session): Editor {
+  const doc = session.openJsonDoc('json')
+  const list = () => (doc.get('list') ?? []) as string[]
+  return {
+    loaded: doc.loaded,
+    contents: () => JSON.stringify([list(), doc.keys('map'), doc.get('count'), doc.get('last')]),
+    add: (token, dice) => (dice.chance(0.5) ? doc.push('list', token) : doc.set(['map', token], true)),
+    remove: (token) => doc.delete(list().includes(token) ? ['list', list().indexOf(token)] : ['map', token]),
+    rearrange(dice) {
+      if (list().length > 1 && dice.chance(0.5))
+        doc.move('list', dice.below(list().length), dice.below(list().length))
+      else if (dice.chance(0.5)) doc.increment('count')
+      else doc.set('last', dice.below(1000))
+    },
+  }
+}
+
+function yjsEditor(session: Session): Editor {
+  const { ydoc, loaded } = session.openYDoc('yjs')
+  const array = ydoc.getArray<string>('array')
+  const map = ydoc.getMap('map')
+  return {
+    loaded,
+    contents: () => JSON.stringify([array.toArray(), map.get('last')]),
+    add: (token, dice) => array.insert(dice.below(array.length + 1), [token]),
+    remove: (token) => array.delete(array.toArray().indexOf(token)),
+    rearrange: (dice) => void map.set('last', dice.below(1000)),
+  }
+}

@@ -1,0 +1,41 @@
+import { afterEach, expect, test, vi } from 'vitest'
+import { PeerSync } from '../../../src/sync/peer-sync.ts'
+import { runRandomFaults } from './fault-run.ts'
+
+// A test that can't fail proves nothing. These break the kit on purpose, and the random test must notice.
+
+const sabotage = vi.hoisted(() => ({ leafWithoutDeletions: false }))
+
+vi.mock('../../../src/storage/summary.ts', async (importOriginal) => {
+  const original = await importOriginal<typeof import('../../../src/storage/summary.ts')>()
+  const { createHash } = await import('node:crypto')
+  const { encodeStateVector } = await import('yjs')
+  const summarize: typeof original.summarize = (id, replica) => {
+    const summary = original.summarize(id, replica)
+    if (!sabotage.leafWithoutDeletions || !summary.leaf) return summary
+    const hash = createHash('sha256').update(id).update(encodeStateVector(replica.doc))
+    return { ...summary, leaf: new Uint8Array(hash.digest()) }
+  }
+  return { ...original, summarize }
+})
+
+afterEach(() => {
+  vi.restoreAllMocks()
+  sabotage.leafWithoutDeletions = false
+})
+
+async function runSeeds() {
+  for (let seed = 1; seed <= 5; seed++) await runRandomFaults(seed)
+}
+
+test('the seeds used here pass while nothing is broken', runSeeds)
+
+test('the random fault test fails when anti-entropy is switched off', async () => {
+  vi.spyOn(PeerSync.prototype, 'pull').mockResolvedValue()
+  await expect(runSeeds()).rejects.toThrow(/hold different documents/)
+})
+
+test('the random fault test fails when the delete set is left out of the leaf', async () => {
+  sabotage.leafWithoutDeletions = true
+  await expect(runSeeds()).rejects.toThrow(/Peers differ after healing/)
+})

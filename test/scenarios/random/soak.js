@@ -1,0 +1,26 @@
+// npm run soak -- [COUNT] [FIRST_SEED]: the random fault test, on any number of seeds.
+import { importBundled } from '../support/bundle.js'
+
+const REPORT_EVERY = 100
+
+const [count = '1000', first = '1', ...rest] = process.argv.slice(2)
+if (!/^[1-9]\d*$/.test(count) || !/^\d+$/.test(first) || rest.length > 0) {
+  console.error('Usage: npm run soak -- [COUNT] [FIRST_SEED]')
+  process.exit(2)
+}
+
+const { runRandomFaults } = await importBundled('test/scenarios/random/fault-run.ts')
+const failed = []
+for (let done = 1; done <= Number(count); done++) {
+  const seed = Number(first) + done - 1
+  await runRandomFaults(seed).catch((error) => {
+    failed.push(seed)
+    console.error(error.message)
+  })
+  if (done % REPORT_EVERY === 0 || done === Number(count))
+    console.log(`${done} seeds run, ${failed.length} failed`)
+}
+if (failed.length > 0) {
+  console.error(`Failed: ${failed.join(' ')}. Repeat one with: npm run soak -- 1 ${failed[0]}`)
+  process.exitCode = 1
+}
