@@ -24,6 +24,8 @@ export interface LinkOptions {
  */
 export class ReplicaLink {
   readonly #options: LinkOptions
+  /** A handle that was closed while loading hands in its edits while its successor is on the same replica. */
+  readonly #own = new WeakSet<Update>()
   #replica: Replica
   #unsubscribe: () => void
   #uncommitted: Changes
@@ -73,7 +75,7 @@ export class ReplicaLink {
       return
     }
     try {
-      for (const update of [changes.encode(ydoc), ...newlyPending]) this.#replica.apply(update, 'view')
+      for (const update of [changes.encode(ydoc), ...newlyPending]) this.#applyUnseen(update)
       this.#markKind()
     } catch (cause) {
       this.#uncommitted.add(changes)
@@ -119,11 +121,12 @@ export class ReplicaLink {
   }
 
   #applyUnseen(update: Update): void {
+    this.#own.add(update)
     this.#replica.apply(update, 'view')
   }
 
-  readonly #onChange = ({ source, update, changes, waiting }: ReplicaChange): void => {
-    if (source === 'view') {
+  readonly #onChange = ({ update, changes, waiting }: ReplicaChange): void => {
+    if (this.#own.delete(update)) {
       this.#untaken.add(changes)
       this.#warnIfHuge(update)
       if (!waiting) return

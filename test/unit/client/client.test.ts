@@ -197,6 +197,16 @@ describe('closing', () => {
     },
   )
 
+  test('a document closed while loading hands its edits to the handle that replaced it', async () => {
+    const [{ session }] = linkedPeers({})
+    const first = session.openTextDoc('notes')
+    first.insert(0, 'early')
+    session.closeDoc('notes')
+    const second = session.openTextDoc('notes')
+    await second.loaded
+    expect(second.getText()).toBe('early')
+  })
+
   test('sends the last keystroke before leaving', async () => {
     const [a, b] = linkedPeers({}, {})
     await a.session.whenSynced()

@@ -56,6 +56,7 @@ test('constant typing starts no repair each second, and keeps no other document 
   const pass = useVirtualTime()
   const [a, b] = linkedPeers({ session: { connect: false } }, {})
   await write(a.session, 'other', 'made apart')
+  await a.session.merkleRoot()
   for (const { transport } of [a, b]) transport.delayBy(80)
   const repairs = countRepairs()
   await a.session.connect()
