@@ -108,6 +108,16 @@ export class SessionNetwork {
     return false
   }
 
+  /** A peer stays listed for a moment after its channel has ended, and its root is unknown meanwhile. */
+  get syncStatus(): SyncCalls['status'] {
+    const { status } = this.calls
+    if (status !== 'synced') return status
+    for (const { peerId, via } of this.#members.values()) {
+      if (via === 'direct' && !this.overlay.neighbours.channelTo(peerId)) return 'syncing'
+    }
+    return status
+  }
+
   peerState(peerId: string): PeerSyncState | undefined {
     return this.#records.stateOf(peerId, this.replicator)
   }

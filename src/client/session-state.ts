@@ -266,7 +266,7 @@ export class SessionState {
     // An edit of this very tick must already count as unsaved.
     this.documents.commit()
     const storage = this.#unlocked?.store.status ?? 'loading'
-    const sync = this.network?.calls.status ?? 'alone'
+    const sync = this.network?.syncStatus ?? 'alone'
     const linked = this.network?.hasRemotePeers ? 'connected' : 'alone'
     return {
       network: this.#isOnline ? linked : 'offline',

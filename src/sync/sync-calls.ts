@@ -30,11 +30,8 @@ export class SyncCalls {
   /** Whether there is anyone to compare roots with, and if so whether all of them agree with us. */
   get status(): 'alone' | 'syncing' | 'synced' {
     const peers = this.#networkPeers()
-    if (peers.length === 0) return this.#hasOtherWriter() ? 'syncing' : 'alone'
-    if (!peers.every(({ inSync }) => inSync)) return 'syncing'
-    // A peer stays listed while its channel restarts, and its root is unknown until then.
-    const { neighbours } = this.#overlay
-    return neighbours.peerIds('direct').every((peerId) => neighbours.channelTo(peerId)) ? 'synced' : 'syncing'
+    if (peers.length > 0) return peers.every(({ inSync }) => inSync) ? 'synced' : 'syncing'
+    return this.#hasOtherWriter() ? 'syncing' : 'alone'
   }
 
   whenSynced(peerId: string | undefined, timeoutMs: number): Promise<void> {
