@@ -175,9 +175,9 @@ export class OpenDocuments {
 }
 
 function hasEarlyEdits({ handle }: Opened): boolean {
-  const { link } = handle.view
+  const { link, editsOnLoad } = handle.view
   link.commit()
-  return !link.replica.isEmpty || link.replica.isWaiting
+  return editsOnLoad || !link.replica.isEmpty || link.replica.isWaiting
 }
 
 function reuse<Handle extends DocumentHandle>(

@@ -50,6 +50,8 @@ export class DocumentView {
    * edits count as later than that state.
    */
   mergeStored: (showStored: () => void) => void = (showStored) => showStored()
+  /** `mergeStored` has edits to make, though they may have changed nothing yet, such as a deletion. */
+  editsOnLoad = false
   readonly #loaded = deferred()
   #isLoading = true
   #isDetached = false

@@ -63,6 +63,7 @@ export class JsonStore {
   }
 
   #noteIfEarly(step: EarlyStep | UndoStep): void {
+    this.#view.editsOnLoad = this.#view.isLoading
     if (this.#view.isLoading) this.#early.push(step)
     else this.#early.length = 0
   }

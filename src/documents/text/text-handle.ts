@@ -18,14 +18,13 @@ export const KEYSTROKE_LENGTH = 2
 /** What plain and rich text share. Positions count UTF-16 code units, as the DOM does. */
 export abstract class TextHandle extends DocumentHandle {
   readonly ytext: Y.Text
-  #wasSetEarly = false
 
   /** @internal */
   constructor(kind: TextKind, id: string, replicaId?: string, host?: DocumentHost) {
     super(kind, id, replicaId, host)
     this.ytext = this.ydoc.getText(ROOT_NAMES[kind])
     this.view.mergeStored = (showStored) =>
-      this.#wasSetEarly ? this.#setAgainAfter(showStored) : showStored()
+      this.view.editsOnLoad ? this.#setAgainAfter(showStored) : showStored()
   }
 
   get length(): number {
@@ -60,7 +59,7 @@ export abstract class TextHandle extends DocumentHandle {
   setText(text: string): void {
     this.view.checkEditable()
     const splices = textDifference(this.getText(), checkText('text', text))
-    if (this.view.isLoading) this.#wasSetEarly = true
+    if (this.view.isLoading) this.view.editsOnLoad = true
     this.#edit(splices)
   }
 

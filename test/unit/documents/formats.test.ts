@@ -1,0 +1,62 @@
+import { createHash } from 'node:crypto'
+import { expect, test } from 'vitest'
+import { JsonDoc } from '../../../src/documents/json/json-doc.ts'
+import { jsonSeed } from '../../../src/documents/json/json-seed.ts'
+import { RichTextDoc } from '../../../src/documents/rich-text/rich-text-doc.ts'
+import { textSeed } from '../../../src/documents/text/text-handle.ts'
+import { hosted } from './support.ts'
+
+// These are stored formats. A change that fails here would break documents that exist.
+
+test('seeds keep their bytes, or one template would appear twice', () => {
+  const numbers = Array.from({ length: 70 }, (_, n) => n % 3)
+  const seeds = [
+    textSeed('text', 'Hi 😀'),
+    textSeed('richText', 'Hi 😀'),
+    jsonSeed({ b: [numbers, { '\ud800': -0 }], a: 'é' }),
+  ]
+  expect(
+    seeds.map(({ bytes }) => createHash('sha256').update(bytes).digest('hex').slice(0, 16)),
+  ).toMatchInlineSnapshot(`
+    [
+      "c952c1a9f5950bd9",
+      "9b7d4e642040c737",
+      "78a98338d5b34c16",
+    ]
+  `)
+})
+
+test('JSON is stored as the records that the manual describes', () => {
+  const doc = hosted(JsonDoc).load([], jsonSeed({ gone: true }))
+  doc.ydoc.clientID = 35
+  doc.delete('gone')
+  doc.push('list', 'a', {})
+  doc.move('list', 1, 0)
+  doc.increment('n', 2)
+  const records = doc.ydoc.getArray('reconverge1:json').toArray()
+  expect(records.map((bytes) => new TextDecoder().decode(bytes)).join('\n')).toMatchInlineSnapshot(`
+    "["","gone",1,"z.0","unseed"]
+    ["","list",2,"z.1","list"]
+    ["z.1","z.0",2,"z.2","item","a0 z a0 ~2"]
+    ["z.1","z.0",2,"z.3","value","a"]
+    ["z.1","z.1",2,"z.4","item","a0 z a1 ~4"]
+    ["z.1","z.1",2,"z.5","object"]
+    ["z.1","z.1",3,"z.6","move","a0 z Zz ~6"]
+    ["","n",4,"z.7","zero"]
+    ["","n",4,"z.8","add","z.7",2]"
+  `)
+})
+
+test('marks are stored as the attributes that the manual describes', () => {
+  const doc = new RichTextDoc('doc')
+  doc.ydoc.clientID = 35
+  doc.insert(0, 'abc')
+  doc.format(0, 3, { type: 'link', url: '/x' })
+  doc.unformat(1, 2, 'link')
+  const mark = { 'reconverge1:mark:z.3': '[1,{"type":"link","url":"/x"}]' }
+  expect(doc.ydoc.getText('reconverge1:richText').toDelta()).toEqual([
+    { insert: 'a', attributes: mark },
+    { insert: 'b', attributes: { ...mark, 'reconverge1:erase:z.5': '["z.3"]' } },
+    { insert: 'c', attributes: mark },
+  ])
+})
