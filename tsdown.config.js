@@ -10,7 +10,7 @@ export const library = {
   },
   platform: 'neutral',
   target: 'es2022',
-  deps: { neverBundle: [/^node:/], onlyBundle: ['simple-peer'] },
+  deps: { neverBundle: [/^node:/], onlyBundle: [] },
   plugins: [fromSource(), bundledLicences('LICENSES.txt')],
   outputOptions: { chunkFileNames: 'chunks/[name]-[hash].js' },
   dts: true,

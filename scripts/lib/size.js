@@ -1,4 +1,4 @@
-import { basename } from 'node:path'
+import { basename, join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { build } from 'vite'
 import { ROOT } from './entries.js'
@@ -9,11 +9,20 @@ import { packageFolderOf } from './licences.js'
  * file on its own, as a server would. `eager` files load before any code runs; the others load on demand.
  */
 export async function measureBundle(entry) {
+  const app = join(ROOT, 'app.js')
+  const source = `import * as kit from ${JSON.stringify(entry)}; globalThis.kit = kit`
   const { output } = await build({
     root: ROOT,
     configFile: false,
     logLevel: 'error',
-    build: { write: false, rolldownOptions: { input: entry, preserveEntrySignatures: 'strict' } },
+    plugins: [
+      {
+        name: 'app',
+        resolveId: (id) => (id === app ? id : null),
+        load: (id) => (id === app ? source : null),
+      },
+    ],
+    build: { write: false, rolldownOptions: { input: app } },
   })
   const chunks = new Map(
     output.filter(({ type }) => type === 'chunk').map((chunk) => [chunk.fileName, chunk]),

@@ -1,8 +1,8 @@
-import { ed25519 } from '@noble/curves/ed25519.js'
 import { concatBytes, utf8 } from '../base/bytes.ts'
 import { SdkError } from '../base/errors.ts'
 import { Reader, Writer } from '../base/wire.ts'
 import type { Credentials } from './credentials.ts'
+import { sign, verify } from './signatures.ts'
 
 const SIGNATURE_BYTES = 64
 const READ_ONLY = 1
@@ -23,7 +23,7 @@ export interface Speaker {
 export function encodeHello(credentials: Credentials, autoSync: boolean, speaker: Speaker): Uint8Array {
   const writer = new Writer().byte((credentials.readOnly ? READ_ONLY : 0) | (autoSync ? 0 : MANUAL_SYNC))
   const signingKey = credentials.key?.signingKey
-  if (signingKey) writer.raw(ed25519.sign(signedText(speaker), signingKey))
+  if (signingKey) writer.raw(sign(signedText(speaker), signingKey))
   return writer.finish()
 }
 
@@ -34,7 +34,7 @@ export function decodeHello(bytes: Uint8Array, { key }: Credentials, speaker: Sp
   const hello = { readOnly: (flags & READ_ONLY) !== 0, autoSync: (flags & MANUAL_SYNC) === 0 }
   if (hello.readOnly || !key) return hello
   const signature = reader.raw(Math.min(SIGNATURE_BYTES, reader.remaining))
-  if (signature.length === SIGNATURE_BYTES && ed25519.verify(signature, signedText(speaker), key.verifyKey)) {
+  if (signature.length === SIGNATURE_BYTES && verify(signature, signedText(speaker), key.verifyKey)) {
     return hello
   }
   throw new SdkError('AccessDenied', "It claims to be a writer, but doesn't have the writer's key")

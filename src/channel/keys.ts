@@ -1,9 +1,9 @@
-import { ed25519 } from '@noble/curves/ed25519.js'
 import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, equalBytes, fromBase64Url, toBase64Url, utf8 } from '../base/bytes.ts'
 import { SdkError } from '../base/errors.ts'
 import { systemRuntime } from '../base/runtime.ts'
+import { verifyKeyOf } from './signatures.ts'
 
 export const SECRET_BYTES = 32
 const CHECKSUM_BYTES = 4
@@ -51,7 +51,7 @@ export function parseKey(key: unknown): ParsedKey {
     return { readSecret: body.slice(0, SECRET_BYTES), verifyKey: body.slice(SECRET_BYTES) }
   }
   const signingKey = derive(body, 'signing key')
-  return { readSecret: derive(body, 'read secret'), verifyKey: ed25519.getPublicKey(signingKey), signingKey }
+  return { readSecret: derive(body, 'read secret'), verifyKey: verifyKeyOf(signingKey), signingKey }
 }
 
 /** One secret for each purpose, none of which reveals another. */

@@ -50,8 +50,7 @@ export class Connection {
       return transaction
     } catch (cause) {
       this.close()
-      // Under its own name, the error would start localforage's reconnect.
-      throw new Error((cause as Error).message, { cause })
+      throw cause
     }
   }
 

@@ -1,16 +1,20 @@
+import { getItem, removeItem, setItem } from 'localforage/src/drivers/indexeddb.js'
 import { checkBytes, checkId, checkString } from '../base/arguments.ts'
 import { Emitter } from '../base/emitter.ts'
 import { quote, wrapError } from '../base/errors.ts'
 import { Connection, STORE_NAME } from './indexed-db.ts'
 import type { StorageAdapter } from './storage-adapter.ts'
 
-const DRIVER_NAME = 'reconverge'
+/** localforage's IndexedDB driver, over our connection. */
+function createForage(db: Connection) {
+  return { getItem, setItem, removeItem, ready: async () => {}, _dbInfo: { db, storeName: STORE_NAME } }
+}
 
-type Forage = Pick<typeof import('localforage'), 'getItem' | 'setItem' | 'removeItem'>
+type Forage = ReturnType<typeof createForage>
 
 /**
  * Stores in the IndexedDB database `name`, and never falls back to localStorage. Tabs that share a name
- * also sync directly. Nothing is loaded or opened before the first use. Failures are `StorageError`s.
+ * also sync directly. Nothing is opened before the first use. Failures are `StorageError`s.
  */
 export class LocalForageStorage implements StorageAdapter {
   /** @internal */
@@ -18,7 +22,7 @@ export class LocalForageStorage implements StorageAdapter {
   readonly #name: string
   readonly #wipes = new Emitter<void>()
   readonly #connection: Connection
-  #forage: Forage | undefined
+  readonly #forage: Forage
   #starting: Promise<unknown> | undefined
 
   constructor(name = 'reconverge') {
@@ -26,6 +30,7 @@ export class LocalForageStorage implements StorageAdapter {
     this.#name = name
     this.tabChannelName = `reconverge/${name}`
     this.#connection = new Connection(name, () => this.#wipes.emit())
+    this.#forage = createForage(this.#connection)
   }
 
   async get(key: string): Promise<Uint8Array | undefined> {
@@ -108,33 +113,10 @@ export class LocalForageStorage implements StorageAdapter {
   }
 
   async #start(): Promise<Forage> {
-    while (!this.#forage || !this.#connection.isOpen) {
-      this.#starting ??= Promise.all([this.#connection.open(), this.#loadForage()]).finally(() => {
-        this.#starting = undefined
-      })
+    while (!this.#connection.isOpen) {
+      this.#starting = this.#connection.open()
       await this.#starting
     }
     return this.#forage
-  }
-
-  /** localforage's IndexedDB driver, over our connection. */
-  async #loadForage(): Promise<void> {
-    if (this.#forage || !globalThis.indexedDB) return
-    const { default: localforage } = await import('localforage')
-    const stock = await localforage.getDriver(localforage.INDEXEDDB)
-    if (!localforage.supports(DRIVER_NAME)) {
-      await localforage.defineDriver({
-        ...stock,
-        _driver: DRIVER_NAME,
-        _support: true,
-        async _initStorage(options) {
-          Object.assign(this, { _dbInfo: options })
-        },
-      })
-    }
-    const options = { name: this.#name, storeName: STORE_NAME, driver: DRIVER_NAME, db: this.#connection }
-    const forage = localforage.createInstance(options)
-    await forage.ready()
-    this.#forage = forage
   }
 }

@@ -1,5 +1,5 @@
 // The little that simple-peer uses of Node's streams, buffers and helpers. Their usual polyfills are four times
-// its own size, so our build joins its source to these instead: see scripts/lib/source-plugin.js.
+// its own size, so our build joins its source to these instead: see scripts/lib/trimmed-packages.js.
 import { toBase64Url } from '../../base/bytes.ts'
 import { systemRuntime } from '../../base/runtime.ts'
 
