@@ -1,0 +1,1 @@
+export { WebrtcProvider } from 'y-webrtc'
