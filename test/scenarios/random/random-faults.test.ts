@@ -1,5 +1,8 @@
-import { test } from 'vitest'
+import { test, vi } from 'vitest'
 import { runRandomFaults } from './fault-run.ts'
+
+// Handshakes would take a third of the time. Node's X25519 gives the same bytes.
+vi.mock('../../../src/channel/x25519.ts', () => import('../support/native-x25519.js'))
 
 // `npm run soak` runs any number of seeds.
 test.each(Array.from({ length: 100 }, (_, index) => index + 1))(

@@ -5,12 +5,10 @@ import { build } from 'vite'
 import { ROOT } from '../../../scripts/lib/entries.js'
 import { fromSource } from '../../../scripts/lib/source-plugin.js'
 
-const NATIVE_CURVES = join(ROOT, 'test/scenarios/support/native-curves.js')
-const nativeCurves = {
-  name: 'native-curves',
+const nativeX25519 = {
+  name: 'native-x25519',
   enforce: 'pre',
-  resolveId: (id, importer) =>
-    id === '@noble/curves/ed25519.js' && importer !== NATIVE_CURVES ? NATIVE_CURVES : null,
+  resolveId: (id) => (id === './x25519.ts' ? join(ROOT, 'test/scenarios/support/native-x25519.js') : null),
 }
 
 /** Imports a TypeScript file as one bundle, which runs a long simulation faster than a test runner's modules. */
@@ -24,8 +22,7 @@ export async function importBundled(path) {
       root: ROOT,
       configFile: false,
       logLevel: 'error',
-      plugins: [nativeCurves, fromSource()],
-      ssr: { noExternal: ['@noble/curves'] },
+      plugins: [nativeX25519, fromSource()],
       build: {
         ssr: join(ROOT, path),
         outDir,

@@ -1,7 +1,5 @@
-// Stands in for @noble/curves in long runs, where handshakes would take a third of the time. The bytes are the same.
+// Node's own X25519, for long runs, where handshakes would take a third of the time. The bytes are the same.
 import { createPrivateKey, createPublicKey, diffieHellman } from 'node:crypto'
-
-export { ed25519 } from '@noble/curves/ed25519.js'
 
 const jwk = (fields) => ({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', ...fields } })
 const encode = (bytes) => Buffer.from(bytes).toString('base64url')

@@ -1,0 +1,131 @@
+import { expect, test } from 'vitest'
+import type { SocketListener } from '../../../src/network/mesh/ports.ts'
+import { Signaling } from '../../../src/network/mesh/signaling.ts'
+import { World } from '../../../src/testing/simulation/world.ts'
+
+/** A subscribed client whose sockets the test answers by hand. */
+async function start(urls = ['ws://one.invalid/path?secret=1'], token?: () => Promise<string>) {
+  const world = new World(1, 0)
+  const sockets: (SocketListener & { url: string; sent: string[]; closed: boolean })[] = []
+  const seen = { states: [], errors: [], signals: [] }
+  const signaling = new Signaling(urls, {
+    localId: 'me',
+    runtime: world.addHost(),
+    token,
+    openSocket(url, listener) {
+      const socket = { ...listener, url, sent: [], closed: false }
+      sockets.push(socket)
+      return { send: (text) => socket.sent.push(text), close: () => Object.assign(socket, { closed: true }) }
+    },
+  })
+  const room = {
+    topic: 'topic',
+    secret: new Uint8Array(32),
+    members: () => new Map(),
+    relay: () => false,
+    onSignalingState: (state) => seen.states.push(state),
+    onStranger() {},
+    onError: (error) => seen.errors.push(error),
+  }
+  const subscriber = {
+    room,
+    onSubscribed() {},
+    onStranger() {},
+    onSignal: (bytes) => seen.signals.push(bytes),
+  }
+  signaling.subscribe(subscriber)
+  const advance = (milliseconds: number) => world.clock.run(milliseconds)
+  await advance(0)
+  return { signaling, subscriber, room, sockets, advance, ...seen }
+}
+
+function accept(socket: SocketListener) {
+  socket.onOpen()
+  socket.onMessage('{"type":"pong"}')
+}
+
+test('any one of several servers is enough, and a signal that comes through two counts once', async () => {
+  const { signaling, room, sockets, states, signals } = await start(
+    ['one', 'two', 'three'].map((name) => `ws://${name}.invalid`),
+  )
+  sockets[0].onClose(1006)
+  accept(sockets[1])
+  accept(sockets[2])
+  expect(states).toEqual(['connecting', 'connected'])
+
+  signaling.publish(room, Uint8Array.of(1), {})
+  for (const socket of sockets.slice(1)) socket.onMessage(socket.sent.at(-1))
+  expect(signals).toEqual([Uint8Array.of(1)])
+})
+
+test.each([
+  [4401, 'AccessDenied'],
+  [4403, 'AccessDenied'],
+  [1008, 'LimitExceeded'],
+])('close code %i is reported once as %s, and each retry has a fresh token', async (closeCode, code) => {
+  let tokens = 0
+  const { sockets, advance, errors, states } = await start(undefined, async () => `a&b ${tokens++}`)
+  for (let index = 0; index < 3; index++) {
+    sockets[index].onOpen()
+    sockets[index].onClose(closeCode)
+    await advance(1000)
+  }
+  expect(sockets.map(({ url }) => new URL(url).searchParams.get('token'))).toEqual(
+    [0, 1, 2, 3].map((n) => `a&b ${n}`),
+  )
+  expect(errors).toMatchObject([{ code }])
+  expect(errors[0].message).not.toMatch(/secret|a&b/)
+  expect(states).toEqual(['connecting', 'unreachable'])
+})
+
+test('a token function that fails is reported, and called again', async () => {
+  let calls = 0
+  const { sockets, advance, errors } = await start(undefined, async () => {
+    if (calls++ === 0) throw new Error('not logged in')
+    return 'token'
+  })
+  await advance(1000)
+  expect(errors).toMatchObject([
+    { code: 'ConnectionFailed', message: expect.stringContaining('not logged in') },
+  ])
+  expect(sockets).toHaveLength(1)
+})
+
+test('a socket that falls silent is replaced, and its late events are ignored', async () => {
+  const { sockets, advance, states } = await start()
+  accept(sockets[0])
+  await advance(21_000)
+  expect(sockets.map(({ closed }) => closed)).toEqual([true, false])
+  accept(sockets[1])
+  sockets[0].onClose(1006)
+  expect(states).toEqual(['connecting', 'connected', 'connecting', 'connected'])
+  expect(JSON.parse(sockets[1].sent[0])).toEqual({ type: 'subscribe', topics: ['topic'], peer: 'me' })
+})
+
+test('STUN and TURN servers are renewed, and malformed ones leave the last in place', async () => {
+  const { signaling, sockets, errors } = await start()
+  const hand = (iceServers: unknown) => sockets[0].onMessage(JSON.stringify({ type: 'ice', iceServers }))
+  const renewed = [{ urls: ['turn:turn.invalid'], username: 'later', credential: 'secret' }]
+  sockets[0].onOpen()
+  hand([{ urls: 'stun:stun.invalid' }])
+  hand(renewed)
+  hand([{ urls: 'turn:no-login.invalid' }])
+  hand([{ urls: 'https://other.invalid' }])
+  expect(signaling.iceServers).toEqual(renewed)
+  expect(errors).toMatchObject([{ code: 'SerializationError' }])
+})
+
+test('leaving while the token is fetched opens nothing', async () => {
+  let give: (token: string) => void
+  const { signaling, subscriber, sockets, advance } = await start(
+    undefined,
+    () =>
+      new Promise((resolve) => {
+        give = resolve
+      }),
+  )
+  signaling.unsubscribe(subscriber)
+  give('token')
+  await advance(60_000)
+  expect(sockets).toEqual([])
+})
