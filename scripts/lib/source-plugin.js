@@ -10,7 +10,7 @@ export function fromSource() {
   return {
     name: 'reconverge-from-source',
     enforce: 'pre',
-    resolveId: { order: 'pre', handler: (id) => sources.get(id) ?? trimmedId(id) },
+    resolveId: { order: 'pre', handler: (id, importer) => sources.get(id) ?? trimmedId(id, importer) },
     load: loadTrimmed,
   }
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
 import { ROOT } from './entries.js'
 
 const STAND_INS = JSON.stringify(join(ROOT, 'src/network/webrtc/simple-peer-stand-ins.ts'))
@@ -64,9 +64,10 @@ const TRIMMED = {
   },
 }
 
-/** The module id under which the import `name` is bundled, if it is one that we trim. */
-export function trimmedId(name) {
-  return Object.hasOwn(TRIMMED, name) ? ID_PREFIX + name : undefined
+/** The module id under which the import `name` is bundled, if we trim it. Other packages get the original. */
+export function trimmedId(name, importer = ROOT) {
+  const isTrimmed = Object.hasOwn(TRIMMED, name) && !relative(ROOT, importer).includes('node_modules')
+  return isTrimmed ? ID_PREFIX + name : undefined
 }
 
 /** The path of the file that a trimmed module is made from. Any other id is returned as it is. */
