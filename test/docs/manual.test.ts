@@ -1,0 +1,68 @@
+import { existsSync, readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import ts from 'typescript'
+import { expect, test } from 'vitest'
+import { ROOT } from '../../scripts/lib/entries.js'
+import * as reconverge from '../../src/index.ts'
+import { blocksOf, PAGES, readPage } from '../support/docs.ts'
+
+const prose = (page: string) => readPage(page).replace(/^```.*?^```/gms, '')
+
+function typeErrors(programs: Record<string, string>): string[] {
+  const sources = new Map(Object.entries(programs).map(([name, code]) => [join(ROOT, name), code]))
+  const { compilerOptions } = JSON.parse(readFileSync(join(ROOT, 'tsconfig.json'), 'utf8'))
+  const { options } = ts.convertCompilerOptionsFromJson({ ...compilerOptions, baseUrl: ROOT }, ROOT)
+  const host = ts.createCompilerHost(options)
+  const { readFile } = host
+  host.readFile = (name) => sources.get(name) ?? readFile(name)
+  const program = ts.createProgram([...sources.keys()], options, host)
+  return [...sources.keys()].flatMap((name) =>
+    ts
+      .getPreEmitDiagnostics(program, program.getSourceFile(name))
+      .map(
+        ({ messageText }) =>
+          `${name.slice(ROOT.length)}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`,
+      ),
+  )
+}
+
+test('the code in the README, the guide and the y-webrtc page type-checks', () => {
+  const errors = typeErrors({
+    'readme.ts': blocksOf('README.md', 'js').join('\n'),
+    'guide.ts': blocksOf('docs/guide.md', 'ts').join('\n'),
+    'moving.ts': blocksOf('docs/from-y-webrtc.md', 'ts').join('\n'),
+    'wrong.ts': `import { Client } from 'reconverge'\nnew Client({ userName: 1 })`,
+  })
+  expect(errors).toEqual([expect.stringContaining('wrong.ts')])
+}, 180_000)
+
+test.each(PAGES)('every link and source path in %s leads somewhere', (page) => {
+  const anchorsOf = (file: string) =>
+    [...prose(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    )
+  const links = [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
+  const broken = links.filter(([, path, anchor]) => {
+    const file = path ? join(dirname(page), path) : page
+    return !existsSync(join(ROOT, file)) || (anchor && !anchorsOf(file).includes(anchor))
+  })
+  const paths = [...prose(page).matchAll(/`((?:src|test|scripts|signaling|demo)\/[a-z\d./-]*)`/g)]
+  const missing = paths.filter(([, path]) => !existsSync(join(ROOT, path)))
+  expect([...broken, ...missing].map(([text]) => text)).toEqual([])
+})
+
+test('the README lists every page', () => {
+  expect(PAGES.slice(1).filter((page) => !readPage('README.md').includes(`](${page})`))).toEqual([])
+})
+
+test('the API reference names every export, and every member of Client, Session and SyncManager', () => {
+  const { Client, Session, SyncManager } = reconverge
+  const members = [Client, Session, SyncManager].flatMap(({ prototype }) =>
+    Object.getOwnPropertyNames(prototype),
+  )
+  const names = [...Object.keys(reconverge), ...members].filter((name) => name !== 'constructor')
+  expect(names.filter((name) => !new RegExp(`\\b${name}\\b`).test(readPage('docs/api.md')))).toEqual([])
+})
