@@ -14,22 +14,24 @@ export function recordWriters({ txns }: Trace): Uint8Array[][] {
   const count = 1 + Math.max(...new Set(txns.map(({ agent }) => agent)))
   const writers = Array.from({ length: count }, () => ({
     doc: new TextDoc('trace'),
-    updates: [] as Uint8Array[],
+    made: [] as number[],
     applied: Array(count).fill(0),
   }))
+  const updates: Uint8Array[] = []
   const ancestry: number[][] = []
   for (const { agent, parents, patches } of txns) {
-    const { doc, updates, applied } = writers[agent]
+    const { doc, made, applied } = writers[agent]
     const seen = applied.map((_, other) => Math.max(0, ...parents.map((parent) => ancestry[parent][other])))
-    for (const [other, { updates: theirs }] of writers.entries()) {
-      while (applied[other] < seen[other]) doc.applyRemote(theirs[applied[other]++])
-    }
+    const lacking = writers.flatMap((other, index) => other.made.slice(applied[index], seen[index]))
+    for (const index of lacking.sort((a, b) => a - b)) doc.applyRemote(updates[index])
+    for (const [index, count] of seen.entries()) applied[index] = count
     typeInto(doc, patches)
+    made.push(updates.length)
     updates.push(doc.takePendingDeltas()[0] ?? Uint8Array.of(0, 0))
     applied[agent]++
     ancestry.push([...applied])
   }
-  return writers.map(({ updates }) => updates)
+  return writers.map(({ made }) => made.map((index) => updates[index]))
 }
 
 function randomPatch(random: ReturnType<typeof seeded>, length: number): Patch {
