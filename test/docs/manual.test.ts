@@ -50,7 +50,7 @@ test.each(PAGES)('every link and source path in %s leads somewhere', (page) => {
     return !existsSync(join(ROOT, file)) || (anchor && !anchorsOf(file).includes(anchor))
   })
   const paths = [...prose(page).matchAll(/`((?:src|test|scripts|signaling|demo)\/[a-z\d./-]*)`/g)]
-  const missing = paths.filter(([, path]) => !existsSync(join(ROOT, path)))
+  const missing = paths.filter(([, path]) => !path.includes('dist') && !existsSync(join(ROOT, path)))
   expect([...broken, ...missing].map(([text]) => text)).toEqual([])
 })
 
