@@ -1,6 +1,13 @@
-import { entries } from './scripts/lib/entries.js'
+import { join } from 'node:path'
+import { entries, ROOT } from './scripts/lib/entries.js'
 import { bundledLicences } from './scripts/lib/licences.js'
 import { fromSource } from './scripts/lib/source-plugin.js'
+
+const oneOnDemandChunk = {
+  name: 'one-on-demand-chunk',
+  resolveDynamicImport: (id) =>
+    /\/(compression|networking|webrtc-mesh)\.ts$/.test(id) ? join(ROOT, 'scripts/lib/on-demand.js') : null,
+}
 
 /** One build for all entries, so that they share chunks and an app gets one copy of each class. */
 export const library = {
@@ -11,7 +18,10 @@ export const library = {
   platform: 'neutral',
   target: 'es2022',
   deps: { neverBundle: [/^node:/], onlyBundle: [] },
-  plugins: [fromSource(), bundledLicences('LICENSES.txt')],
+  plugins: [fromSource(), oneOnDemandChunk, bundledLicences('LICENSES.txt')],
+  // An app's own minifier doesn't make up for these. Names and lines stay, so stack traces can be read.
+  inputOptions: { optimization: { inlineConst: { mode: 'all' } } },
+  minify: { compress: true, mangle: false, codegen: { removeWhitespace: false } },
   outputOptions: { chunkFileNames: 'chunks/[name]-[hash].js' },
   dts: true,
   checks: { pluginTimings: false },

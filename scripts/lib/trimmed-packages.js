@@ -24,15 +24,21 @@ const TRIMMED = {
       // Logging.
       [/^ +this\._debug\(.*\)\n/gm, ''],
       [/^( +)this\._debug\(\n.*?^\1\)\n/gms, ''],
-      // Noting the link's addresses, which we never read.
-      [/^ {10}let local = localCandidates.*?^ {8}\}\n/ms, '        }\n'],
+      // Polling statistics for the link's addresses, which we never read, before it says `connect`.
+      [/^ {2}getStats \(.*?^ {2}\}\n/ms, ''],
+      [
+        /^ {6}this\.getStats\(.*?(?=^ {8}if \(this\._chunk\))/ms,
+        'queueMicrotask(() => {\nif (this.destroyed) return\nthis._connected = true\n',
+      ],
+      [/^ {4}this\.(local|remote)(Address|Family|Port) = undefined\n/gm, ''],
+      [/^ {2}address \(.*?^ {2}\}\n/ms, ''],
       // Audio and video.
       [/^ {4}if \(this\.streams\) \{\n.*?this\._onTrack\(event\)\n {4}\}\n/ms, ''],
       [/^ {4}if \(data\.transceiverRequest .*?^ {4}\}\n/ms, ''],
       [/^ +if \(!this\.initiator\) this\._requestMissingTransceivers\(\)\n/m, ''],
       [/^ {2}(_debug|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track)) \(.*?^ {2}\}\n/gms, ''],
     ],
-    gone: /require\(|this\.(_debug|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track))\(/,
+    gone: /require\(|this\.(_debug|getStats|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track))\(/,
   },
   'fast-diff': {
     file: 'fast-diff/diff.js',

@@ -1,5 +1,6 @@
 import type { Runtime } from '../base/runtime.ts'
 import { DocumentStore } from '../storage/document-store.ts'
+import { loadCompression } from '../storage/lazy-compression.ts'
 import type { StorageAdapter } from '../storage/storage-adapter.ts'
 
 interface Pooled {
@@ -63,6 +64,8 @@ export class StorePool {
   }
 
   #create(space: string, after = this.#endings.get(space)): DocumentStore {
+    // If this fails, saves go on uncompressed, and a read that needs it tries again and reports the failure.
+    loadCompression().catch(() => {})
     return new DocumentStore({ adapter: this.#adapter, space, runtime: this.#runtime, after })
   }
 

@@ -1,5 +1,6 @@
 import { checkBytes, checkFunction, checkId } from '../base/arguments.ts'
 import { concatBytes, equalBytes, NO_BYTES, utf8 } from '../base/bytes.ts'
+import * as compression from '../base/compression.ts'
 import { quote, SdkError, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENT_BYTES, MAX_DOCUMENTS, MAX_ID_BYTES, MAX_WAITING_BYTES } from '../base/limits.ts'
 import { Reader, Writer } from '../base/wire.ts'
@@ -29,7 +30,7 @@ export async function exportStore(store: DocumentStore): Promise<Uint8Array> {
     withReplica(store, id, (replica) => {
       if (store.info(id)?.deleted) entries.push({ id, packed: NO_BYTES })
       else if (!replica.isEmpty || replica.isWaiting)
-        entries.push({ id, packed: packUpdates(replica.state()) })
+        entries.push({ id, packed: packUpdates(replica.state(), compression) })
     }),
   )
   entries.sort((a, b) => (a.id < b.id ? -1 : 1))
@@ -116,7 +117,7 @@ function check({ id, packed }: Entry): void {
 }
 
 function applyPacked(replica: Replica, packed: Uint8Array): void {
-  const updates = unpackUpdates(new Reader(packed, WHAT), MAX_DOCUMENT_BYTES + MAX_WAITING_BYTES)
+  const updates = unpackUpdates(new Reader(packed, WHAT), MAX_DOCUMENT_BYTES + MAX_WAITING_BYTES, compression)
   for (const update of updates) replica.apply(update, 'app')
 }
 

@@ -2,9 +2,9 @@
 
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, equalBytes, utf8 } from '../base/bytes.ts'
-import { compress, decompress } from '../base/compression.ts'
 import { Reader, Writer } from '../base/wire.ts'
 import { readUpdate, type Update, writeUpdate } from '../documents/replica/update.ts'
+import { loadedCompression } from './lazy-compression.ts'
 
 const CHECKSUM_BYTES = 16
 const PLAIN = 0
@@ -31,20 +31,26 @@ function checksum(label: string, sealed: Uint8Array): Uint8Array {
   return hash.update(sealed.subarray(CHECKSUM_BYTES)).digest().subarray(0, CHECKSUM_BYTES)
 }
 
-export function packUpdates(updates: readonly Update[]): Uint8Array {
+export function packUpdates(updates: readonly Update[], compression = loadedCompression()): Uint8Array {
   const writer = new Writer()
   for (const update of updates) writeUpdate(writer, update)
   const plain = writer.finish()
-  const deflated = compress(plain)
+  const deflated = compression?.compress(plain)
   return concatBytes([Uint8Array.of(deflated ? DEFLATED : PLAIN), deflated ?? plain])
 }
 
+/** Whether a sealed list of updates can be unpacked only with compression loaded. */
+export function isDeflated(sealed: Uint8Array): boolean {
+  return sealed[CHECKSUM_BYTES + 1] === DEFLATED
+}
+
 /** Reads `packed` to its end. */
-export function unpackUpdates(packed: Reader, maxBytes: number): Update[] {
+export function unpackUpdates(packed: Reader, maxBytes: number, compression = loadedCompression()): Update[] {
   const packing = packed.byte()
-  if (packing !== PLAIN && packing !== DEFLATED) throw packed.malformed(`packing ${packing} is unknown`)
-  const reader =
-    packing === PLAIN ? packed : new Reader(decompress(packed.rest(), maxBytes), 'A list of updates')
+  let reader = packed
+  if (packing === DEFLATED && compression) {
+    reader = new Reader(compression.decompress(packed.rest(), maxBytes), 'A list of updates')
+  } else if (packing !== PLAIN) throw packed.malformed(`packing ${packing} is unknown`)
   const updates: Update[] = []
   while (reader.remaining > 0) updates.push(readUpdate(reader))
   return updates

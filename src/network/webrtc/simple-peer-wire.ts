@@ -135,7 +135,7 @@ export class SimplePeerWire implements Wire {
   }
 
   #onData(data: unknown): void {
-    // simple-peer says `connect` only after reading statistics, and the other end may be quicker.
+    // simple-peer says `connect` only once ICE reports it too, and the other end may be quicker.
     this.#onOpen()
     if (this.#destroyed) return
     if (typeof data === 'string') this.#listener.onMessage(data)

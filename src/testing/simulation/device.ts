@@ -1,9 +1,11 @@
 import { toBase64Url } from '../../base/bytes.ts'
+import * as compression from '../../base/compression.ts'
 import { INTERNALS } from '../../base/internals.ts'
 import { Client } from '../../client/client.ts'
 import * as networking from '../../client/networking.ts'
 import type { Mesh } from '../../network/mesh/mesh.ts'
 import type { Room } from '../../network/transport.ts'
+import { provideCompression } from '../../storage/lazy-compression.ts'
 import type { Host, Place } from './host.ts'
 import type { SimulatedClientConfig } from './options.ts'
 import type { SimulatedDisk } from './simulated-disk.ts'
@@ -26,6 +28,7 @@ export class Device {
     this.config = config
     this.mesh = world.createMesh(this.host, { peerId, maxLinks, signaling })
     this.#watchRooms()
+    provideCompression(compression)
     const parts = {
       transport: this.mesh,
       storage: disk.adapterFor(this.host),

@@ -1,7 +1,9 @@
 import * as Y from 'yjs'
+import * as compression from '../../../src/base/compression.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
 import { applyUpdate } from '../../../src/documents/replica/update.ts'
 import { DocumentStore } from '../../../src/storage/document-store.ts'
+import { provideCompression } from '../../../src/storage/lazy-compression.ts'
 import { MemoryStorage } from '../../../src/storage/memory-storage.ts'
 
 export const nextTask = () => new Promise((resolve) => setImmediate(resolve))
@@ -98,6 +100,7 @@ export async function bytesIn(storage: MemoryStorage) {
 
 export function openStore(adapter, options = {}) {
   const runtime = manualRuntime()
+  provideCompression(compression)
   const store = new DocumentStore({ adapter, space: 'space', runtime, ...options })
   const events = []
   store.subscribe((event) => events.push(event))
