@@ -1,0 +1,86 @@
+import { setTimeout as delay } from 'node:timers/promises'
+import { createSimulation } from 'reconverge/testing'
+import { sum } from '../support/figures.ts'
+import { call, checkEqual, type Row } from '../support/lab.ts'
+
+const SIDES = ['reconverge', 'y-webrtc']
+const PEERS = 6
+/** For repeats and acknowledgements, after everyone has the letter. */
+const AFTERMATH_MS = 50
+/** Several times the longest pause between two announcements of a root. */
+const WINDOW_MS = 64_000
+const KEYSTROKES_PER_SECOND = 5
+
+/** Everything that any peer sends, from just before a keystroke until after the last peer has it. */
+export const keystroke: Row = async (lab) => {
+  const servers = await lab.servers()
+  const groups = {}
+  for (const side of SIDES) {
+    const pages = []
+    while (pages.length < PEERS) {
+      pages.push(await lab.openPeer())
+      await call(pages.at(-1), 'editor', 'open', side, { room: side, servers })
+      for (const page of pages) await call(page, 'editor', 'whenLinked', pages.length - 1)
+    }
+    groups[side] = (...request) => Promise.all(pages.map((page) => call(page, ...request)))
+    groups[side].author = pages[0]
+  }
+  const samples = await lab.interleave({ rounds: 21 }, SIDES, async (side, round) => {
+    const everyone = groups[side]
+    await everyone('meter', 'takeSent')
+    await call(everyone.author, 'editor', 'append', 'a')
+    await everyone('editor', 'whenLength', round + 1)
+    await delay(AFTERMATH_MS)
+    const sent = await everyone('meter', 'takeSent')
+    for (const text of await everyone('editor', 'getText')) checkEqual(side, text, 'a'.repeat(round + 1))
+    return { messages: sum(sent.map((it) => it.messages)), bytes: sum(sent.map((it) => it.bytes)) }
+  })
+  const figure = (unit: string) => ({
+    what: `One keystroke among ${PEERS} peers`,
+    unit,
+    ours: samples('reconverge', unit),
+    beside: ['y-webrtc', samples('y-webrtc', unit)] as [string, number[]],
+  })
+  const { idle, lone, steady } = await periodicTraffic()
+  return [
+    { ...figure('messages'), target: { max: PEERS - 1 } },
+    { ...figure('bytes'), target: { maxRatio: 0.6 } },
+    { what: 'Idle: roots and heartbeats, all 6 peers', unit: 'bytes/s', ours: [idle] },
+    { what: 'Root comparison adds, after a lone keystroke', unit: 'bytes', ours: [lone] },
+    { what: 'Root comparison adds, at 5 keystrokes a second', unit: 'bytes/s', ours: [steady] },
+  ]
+}
+
+/** What comes later than a keystroke's own messages. It takes minutes to show, so it runs in virtual time. */
+async function periodicTraffic() {
+  const sim = createSimulation({ seed: 1, latencyMs: [0, 0] })
+  const docs = Array.from({ length: PEERS }, () => sim.addClient().createSession('room').openTextDoc('notes'))
+  const type = () => docs[0].insert(docs[0].length, 'a')
+
+  /** All bytes of a window, less those sent in the millisecond of each keystroke. */
+  async function periodicBytes(keystrokes: number) {
+    const [start, end] = [sim.traffic().bytes, sim.now + WINDOW_MS]
+    const live = []
+    while (live.length < keystrokes) {
+      const before = sim.traffic().bytes
+      type()
+      await sim.advance(1)
+      live.push(sim.traffic().bytes - before)
+      await sim.advance(1000 / KEYSTROKES_PER_SECOND - 1)
+    }
+    await sim.advance(end - sim.now)
+    // A root that happens to leave in the same millisecond is not the keystroke's.
+    return sim.traffic().bytes - start - (keystrokes && keystrokes * Math.min(...live))
+  }
+
+  type()
+  await sim.advance(2 * WINDOW_MS)
+  const idle = await periodicBytes(0)
+  const lone = await periodicBytes(1)
+  const steady = await periodicBytes((WINDOW_MS / 1000) * KEYSTROKES_PER_SECOND)
+  await sim.settle()
+  for (const doc of docs) checkEqual('A simulated peer', doc.getText(), docs[0].getText())
+  await sim.close()
+  const seconds = WINDOW_MS / 1000
+  return { idle: idle / seconds, lone: lone - idle, steady: (steady - idle) / seconds }
+}
