@@ -5,22 +5,19 @@ import { MAX_DOCUMENTS } from '../base/limits.ts'
 import { backoffMs, type Cancel, type Runtime, Timer } from '../base/runtime.ts'
 import type { DocumentKind } from '../documents/kinds.ts'
 import type { Replica } from '../documents/replica/replica.ts'
-import { GuardedAdapter } from './guarded-adapter.ts'
+import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
 import { IdleDocuments } from './idle-documents.ts'
 import { inParallel, Pacer } from './pacer.ts'
 import { documentIdOf, spacePrefix } from './record-key.ts'
 import { SaveQueue } from './save-queue.ts'
 import type { StorageAdapter } from './storage-adapter.ts'
-import {
-  FIRST_RETRY_MS,
-  MAX_RETRY_MS,
-  PARALLEL_CALLS,
-  type StoreEvent,
-  storeClosed,
-} from './store-context.ts'
+import { FIRST_RETRY_MS, MAX_RETRY_MS, PARALLEL_CALLS, type StoreEvent } from './store-context.ts'
 import { type DocumentContext, StoredDocument } from './stored-document.ts'
 
 export type { StoreEvent }
+
+/** A closing tab's last write can land after its farewell. */
+const SECOND_LOOK_MS = 1000
 
 export interface StoreOptions {
   readonly adapter: StorageAdapter
@@ -54,6 +51,7 @@ export class DocumentStore {
   readonly #saves: SaveQueue
   readonly #idle: IdleDocuments
   readonly #retry: Timer
+  readonly #secondLook: Timer
   readonly #unreadable = new Set<StoredDocument>()
   /** Rejected by `close`, so that nobody waits for a read that hangs. */
   readonly #awaited = new Set<Deferred>()
@@ -82,6 +80,8 @@ export class DocumentStore {
       isStarting: () => this.#isStarting,
       emit: (events) => this.#events.emitAll(events),
       needsSave: (document, urgent) => this.#saves.add(document, urgent),
+      // `#load` reports a failure and arranges the retry.
+      reload: (document) => void this.#load(document).catch(() => {}),
       settled: (document) => this.#idle.offer(document),
     }
     this.#saves = new SaveQueue(this.#context, () => this.#announceStatus())
@@ -89,9 +89,10 @@ export class DocumentStore {
       if (!info && keys.length === 0) this.#documents.delete(id)
     })
     this.#retry = new Timer(runtime)
+    this.#secondLook = new Timer(runtime)
     this.#stopListening = [
       runtime.onHide(() => this.#saves.hide()),
-      runtime.onWake(() => this.#saves.wake()),
+      runtime.onWake(() => this.#onWake()),
       adapter.onWiped?.(() => this.#onWiped()),
     ]
     this.#turn = Promise.allSettled([options.after]).then(() => this.#saves.start())
@@ -170,9 +171,9 @@ export class DocumentStore {
   }
 
   /** Takes in what other writers stored since the last listing. Never rejects; a failure is reported and retried. */
-  async refresh(): Promise<void> {
-    this.#listing = this.#listing.then(() => this.#list())
-    await Promise.allSettled([this.#unlessClosed(this.#listing.then(() => this.#loadNeeded()))])
+  refresh(): Promise<void> {
+    if (!this.#isClosed) this.#secondLook.start(SECOND_LOOK_MS, () => void this.#listAgain())
+    return this.#listAgain()
   }
 
   /** Every change made before the call is stored, or it rejects with a `StorageError`. */
@@ -187,6 +188,7 @@ export class DocumentStore {
     this.#saves.close()
     this.#idle.close()
     this.#retry.stop()
+    this.#secondLook.stop()
     for (const stop of this.#stopListening.splice(0)) stop?.()
     for (const waiter of this.#awaited) waiter.reject(storeClosed())
     await Promise.all([this.#adapter.close(), this.#turn])
@@ -211,6 +213,11 @@ export class DocumentStore {
     return document
   }
 
+  async #listAgain(): Promise<void> {
+    this.#listing = this.#listing.then(() => this.#list())
+    await Promise.allSettled([this.#unlessClosed(this.#listing.then(() => this.#loadNeeded()))])
+  }
+
   async #list(): Promise<void> {
     const { prefix } = this.#context
     try {
@@ -225,6 +232,11 @@ export class DocumentStore {
         const document = found.has(id) ? this.#documentFor(id, Infinity) : this.#documents.get(id)
         document?.adopt(found.get(id) ?? [], before.get(id) ?? [])
       })
+      if (this.#listingError) {
+        // Storage has not recovered until what was opened meanwhile is whole.
+        for (const document of this.#documents.values())
+          if (document.needsLoad) this.#unreadable.add(document)
+      }
       this.#isListed = true
       this.#listingError = undefined
     } catch (cause) {
@@ -264,7 +276,13 @@ export class DocumentStore {
   #retryLater(): void {
     if (this.#isClosed || this.#retry.running) return
     const delayMs = backoffMs(this.#context.runtime, this.#retries++, FIRST_RETRY_MS, MAX_RETRY_MS)
-    this.#retry.start(delayMs, () => void (this.#listingError ? this.refresh() : this.#loadNeeded()))
+    this.#retry.start(delayMs, () => void (this.#listingError ? this.#listAgain() : this.#loadNeeded()))
+  }
+
+  #onWake(): void {
+    this.#saves.wake()
+    // Another tab may have come and gone while this one was frozen.
+    if (this.#options.adapter.tabChannelName !== undefined) void this.#listAgain()
   }
 
   /** What is in memory is saved again; peers refill the rest. */

@@ -1,5 +1,9 @@
+import { SdkError } from '../base/errors.ts'
 import type { StorageAdapter } from './storage-adapter.ts'
-import { storeClosed } from './store-context.ts'
+
+export function storeClosed(): SdkError {
+  return new SdkError('StorageError', 'The session was closed')
+}
 
 /** Passes calls on until it is closed, and knows which writes are in flight. */
 export class GuardedAdapter implements StorageAdapter {
@@ -25,6 +29,11 @@ export class GuardedAdapter implements StorageAdapter {
 
   async remove(key: string): Promise<void> {
     await this.#track(this.#adapter().remove(key))
+  }
+
+  /** Runs several writes that `close` waits for as one. */
+  async finish(work: (adapter: StorageAdapter) => Promise<void>): Promise<void> {
+    await this.#track(work(this.#adapter()))
   }
 
   /** Leaves the inner adapter open. */

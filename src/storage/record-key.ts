@@ -12,8 +12,9 @@ const TOMBSTONE_NAME = '1.deleted'
 /** No encoded document id has a `#`. */
 const SET_ASIDE_FOLDER = '#damaged/'
 const KIND_LETTERS = { text: 't', richText: 'r', json: 'j', yjs: 'y' } as const
+const WAITING_LETTER = 'w'
 const KINDS = ['text', 'richText', 'json', 'yjs'] as const
-const RECORD_NAME = /^1\.(\d{1,15})\.([\w-]+)\.(t?r?j?y?)\.([\w-]*)\.([\w-]*)$/
+const RECORD_NAME = /^1\.(\d{1,15})\.([\w-]+)\.(t?r?j?y?w?)\.([\w-]*)\.([\w-]*)$/
 
 export function spacePrefix(space: string): string {
   return `reconverge/${space}/`
@@ -63,7 +64,8 @@ export function recordName(
   summary: Summary,
   others: readonly string[],
 ): string {
-  const kinds = summary.kinds.map((kind) => KIND_LETTERS[kind]).join('')
+  const kinds =
+    summary.kinds.map((kind) => KIND_LETTERS[kind]).join('') + (summary.isWaiting ? WAITING_LETTER : '')
   const leaf = summary.leaf ? toBase64Url(summary.leaf) : ''
   return [
     FORMAT_VERSION,
@@ -81,10 +83,10 @@ export function trustedSummary(keys: readonly string[]): Summary | undefined {
   const cover = coverOf(keys.map(recordIdOf))
   const [, , , letters, encodedLeaf = ''] = keys.map(fieldsOf).find((fields) => fields?.[5] === cover) ?? []
   if (letters === undefined) return undefined
-  if (letters === '' && encodedLeaf === '') return { kinds: [], leaf: undefined }
-  const leaf = fromBase64Url(encodedLeaf)
-  if (letters === '' || leaf?.length !== LEAF_BYTES) return undefined
-  return { kinds: KINDS.filter((kind) => letters.includes(KIND_LETTERS[kind])), leaf }
+  const kinds = KINDS.filter((kind) => letters.includes(KIND_LETTERS[kind]))
+  const leaf = encodedLeaf ? fromBase64Url(encodedLeaf) : undefined
+  const isSound = kinds.length > 0 ? leaf?.length === LEAF_BYTES : !encodedLeaf
+  return isSound ? { kinds, leaf, isWaiting: letters.includes(WAITING_LETTER) } : undefined
 }
 
 function coverOf(recordIds: string[]): string {

@@ -1,3 +1,4 @@
+import { equalBytes } from '../base/bytes.ts'
 import { randomId } from '../base/random-id.ts'
 import { Changes } from '../documents/replica/changes.ts'
 import { Replica, type ReplicaChange } from '../documents/replica/replica.ts'
@@ -5,8 +6,9 @@ import type { Update } from '../documents/replica/update.ts'
 import { packUpdates, seal, sizeOf } from './envelope.ts'
 import { inParallel } from './pacer.ts'
 import { documentPrefix, FORMAT_VERSION, RECORD_ID_LENGTH, recordName, sequenceOf } from './record-key.ts'
+import type { StorageAdapter } from './storage-adapter.ts'
 import { PARALLEL_CALLS, type StoreContext } from './store-context.ts'
-import type { Summary } from './summary.ts'
+import { type Summary, summarize } from './summary.ts'
 
 /** Reading this many records takes a few milliseconds. */
 const MAX_RECORDS = 32
@@ -15,6 +17,9 @@ const MAX_RECORDS_AFTER_LOAD = 8
 /** Records may add up to this multiple of the largest, plus the slack, before they are merged. */
 const MAX_GROWTH = 1.25
 const SLACK_BYTES = 16 * 1024
+
+/** A smaller document is integrated too quickly for anyone to see. */
+const MIN_PRELOAD_BYTES = 32 * 1024
 
 /** The document that a log belongs to. */
 export interface LogOwner {
@@ -74,15 +79,32 @@ export class RecordLog {
     this.#records.set(key, { bytes: sizeOf(updates), replaces: [] })
   }
 
+  /** Like `merge` for all of a document's records, but leaves the work for later. See `Replica.preload`. */
+  preload(records: ReadonlyMap<string, readonly Update[]>, onBad: () => void): boolean {
+    const updates = [...records.values()].flat()
+    const undo = (): void => {
+      this.#records.clear()
+      onBad()
+    }
+    if (sizeOf(updates) < MIN_PRELOAD_BYTES || !this.replica.preload(updates, undo)) return false
+    for (const [key, own] of records) this.#records.set(key, { bytes: sizeOf(own), replaces: [] })
+    return true
+  }
+
   note({ changes, update, waiting }: ReplicaChange): void {
     const batch = this.#batch()
     batch.changes.add(changes)
     if (waiting) batch.waiting.push(update)
   }
 
-  /** Someone else removed these records. Whether they kept the content can't be known, so all is saved again. */
-  forget(keys: readonly string[]): void {
-    for (const key of keys) if (this.#records.delete(key)) this.#batch().whole = true
+  /** Someone else removed these records. All is saved again, unless the leaf of what is `stored` shows no loss. */
+  forget(keys: readonly string[], stored: Summary | undefined): void {
+    if (keys.filter((key) => this.#records.delete(key)).length === 0) return
+    const isKept =
+      stored &&
+      !this.replica.isWaiting &&
+      equalBytes(stored.leaf, summarize(this.#owner.id, this.replica).leaf)
+    if (!isKept) this.#batch().whole = true
   }
 
   async save(): Promise<void> {
@@ -92,7 +114,7 @@ export class RecordLog {
     const { changes, waiting, whole } = batch
     const encode = (): Update[] =>
       whole ? this.replica.state() : [changes.encode(this.replica.doc), ...waiting]
-    const key = await this.#write(encode, [], () => {
+    const key = await this.#write(this.#context.adapter, encode, [], () => {
       const next = this.#batch()
       next.changes.add(changes)
       next.waiting = waiting.concat(next.waiting)
@@ -116,18 +138,24 @@ export class RecordLog {
   }
 
   /** Saves may go on meanwhile; another compaction may not. */
-  async compact(extent: 'all' | 'tail'): Promise<void> {
+  compact(extent: 'all' | 'tail'): Promise<void> {
+    // Stopped halfway by a close, it would leave the document stored twice.
+    return this.#context.adapter.finish((adapter) => this.#compact(adapter, extent))
+  }
+
+  async #compact(adapter: StorageAdapter, extent: 'all' | 'tail'): Promise<void> {
     const { keys, changes } = this.#tail
     this.#tail = emptyTail()
     const replaced = extent === 'all' ? this.#owner.keys.filter((key) => this.has(key)) : keys
     // The summary in the new key is the replica's, so the record must hold the unsaved changes too.
     if (this.#unsaved) changes.add(this.#unsaved.changes)
     await this.#write(
+      adapter,
       () => (extent === 'all' ? this.replica.state() : [changes.encode(this.replica.doc)]),
       replaced,
     )
     await inParallel(replaced, PARALLEL_CALLS, async (key) => {
-      await this.#context.adapter.remove(key)
+      await adapter.remove(key)
       this.#records.delete(key)
       this.#owner.keys = this.#owner.keys.filter((other) => other !== key)
     })
@@ -139,8 +167,13 @@ export class RecordLog {
   }
 
   /** `undo` runs in the same step that forgets a failed record, so that no summary is made in between. */
-  async #write(encode: () => Update[], replaces: readonly string[], undo?: () => void): Promise<string> {
-    const { adapter, prefix, runtime } = this.#context
+  async #write(
+    adapter: StorageAdapter,
+    encode: () => Update[],
+    replaces: readonly string[],
+    undo?: () => void,
+  ): Promise<string> {
+    const { pacer, prefix, runtime } = this.#context
     const owner = this.#owner
     let key = ''
     try {
@@ -152,7 +185,9 @@ export class RecordLog {
       const name = recordName(this.#sequence, randomId(runtime, RECORD_ID_LENGTH), owner.summary(), staying)
       key = documentPrefix(prefix, owner.id) + name
       this.#records.set(key, { bytes: sizeOf(updates), replaces })
-      await adapter.set(key, seal(key, FORMAT_VERSION, packUpdates(updates)))
+      const store = (): Promise<void> => adapter.set(key, seal(key, FORMAT_VERSION, packUpdates(updates)))
+      // A save must reach storage in this task. A compaction has just encoded much, and can wait.
+      await (replaces.length > 0 ? pacer.run(store) : store())
     } catch (cause) {
       this.#records.delete(key)
       undo?.()

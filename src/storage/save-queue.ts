@@ -1,13 +1,8 @@
 import { type Deferred, deferred } from '../base/deferred.ts'
 import type { SdkError } from '../base/errors.ts'
 import { backoffMs, Timer } from '../base/runtime.ts'
-import {
-  FIRST_RETRY_MS,
-  MAX_RETRY_MS,
-  PARALLEL_CALLS,
-  type StoreContext,
-  storeClosed,
-} from './store-context.ts'
+import { storeClosed } from './guarded-adapter.ts'
+import { FIRST_RETRY_MS, MAX_RETRY_MS, PARALLEL_CALLS, type StoreContext } from './store-context.ts'
 
 /** Half of the 100 ms that we promise, since timers run late. */
 const SAVE_DELAY_MS = 50
@@ -56,9 +51,9 @@ export class SaveQueue {
     if (this.#state === 'closed' || this.#unsaved.has(item)) return
     this.#unsaved.set(item, deferred())
     this.#delayed[urgent ? 'urgent' : 'other'].add(item)
-    // A hidden page's timers are slow, and may never fire.
-    if (urgent && this.#isHidden) this.#release()
-    else if (!this.#delay.running) this.#delay.start(SAVE_DELAY_MS, () => this.#release())
+    // A hidden page's timers are slow, and no later task may run.
+    if (urgent && this.#isHidden) queueMicrotask(() => void this.#write(item))
+    if (!this.#delay.running) this.#delay.start(SAVE_DELAY_MS, () => this.#release())
     this.#onChange()
   }
 

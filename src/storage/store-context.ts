@@ -1,8 +1,8 @@
-import { quote, SdkError, wrapError } from '../base/errors.ts'
+import { quote, type SdkError, wrapError } from '../base/errors.ts'
 import type { Runtime } from '../base/runtime.ts'
 import type { ReplicaChange } from '../documents/replica/replica.ts'
+import type { GuardedAdapter } from './guarded-adapter.ts'
 import type { Pacer } from './pacer.ts'
-import type { StorageAdapter } from './storage-adapter.ts'
 
 export type StoreEvent =
   /** Never for what was read from storage. */
@@ -18,7 +18,7 @@ export type StoreEvent =
 /** What the parts of one `DocumentStore` share. */
 export interface StoreContext {
   /** Refuses every call once the store is closed. */
-  readonly adapter: StorageAdapter
+  readonly adapter: GuardedAdapter
   readonly prefix: string
   readonly runtime: Runtime
   readonly pacer: Pacer
@@ -33,8 +33,4 @@ export const PARALLEL_CALLS = 16
 
 export function storageFailure(id: string, what: string, cause: unknown): SdkError {
   return wrapError('StorageError', `Document ${quote(id)} could not be ${what}`, cause)
-}
-
-export function storeClosed(): SdkError {
-  return new SdkError('StorageError', 'The session was closed')
 }

@@ -3,6 +3,7 @@ import { quote, SdkError } from '../base/errors.ts'
 import { backoffMs } from '../base/runtime.ts'
 import { type DocumentKind, kindsOf } from '../documents/kinds.ts'
 import type { Replica, ReplicaChange } from '../documents/replica/replica.ts'
+import type { Update } from '../documents/replica/update.ts'
 import { seal } from './envelope.ts'
 import { inParallel } from './pacer.ts'
 import { readRecords } from './read-records.ts'
@@ -28,6 +29,7 @@ export interface DocumentContext extends StoreContext {
   isStarting(): boolean
   emit(events: StoreEvent[]): void
   needsSave(document: StoredDocument, urgent: boolean): void
+  reload(document: StoredDocument): void
   /** The document may have become idle. */
   settled(document: StoredDocument): void
 }
@@ -42,12 +44,15 @@ export class StoredDocument implements LogOwner, Saveable {
   #summary: Summary | undefined
   /** `#summary` describes exactly `keys`, so reading them doesn't change it. */
   #isTrusted = true
+  /** Keeps the document listed while another writer's records are read. */
+  #formerKinds: readonly DocumentKind[] | undefined
   #isDeleted = false
   #isAnnounced = false
   /** Records that are left alone: of a newer format, or damaged and stuck. */
   #skipped: readonly string[] = []
   #refusal: SdkError | undefined
   #loading: Promise<void> | undefined
+  #mayPreload = true
   #writes = 0
   #isTidying = false
   #tidyFailures = 0
@@ -61,7 +66,8 @@ export class StoredDocument implements LogOwner, Saveable {
   get info(): { kinds: readonly DocumentKind[]; deleted: boolean } | undefined {
     if (this.#isDeleted) return { kinds: [], deleted: true }
     const kinds = this.#summary?.kinds ?? (this.#log ? kindsOf(this.#log.replica.doc) : [])
-    return kinds.length > 0 ? { kinds, deleted: false } : undefined
+    if (kinds.length > 0) return { kinds, deleted: false }
+    return this.#formerKinds && this.needsLoad ? { kinds: this.#formerKinds, deleted: false } : undefined
   }
 
   get leaf(): Uint8Array | undefined {
@@ -106,18 +112,20 @@ export class StoredDocument implements LogOwner, Saveable {
     const gone = before.filter((key) => known.has(key) && !found.has(key))
     const fresh = listed.filter((key) => !known.has(key) && !earlier.has(key))
     if (gone.length + fresh.length === 0) return
+    this.#formerKinds = this.info?.kinds
     this.keys = [...this.keys.filter((key) => found.has(key) || !earlier.has(key)), ...fresh]
     if (this.keys.some(isTombstone)) {
       this.delete('storage')
       void this.#tidy(false)
     } else if (this.#isDeleted) this.#context.needsSave(this, false)
     else {
-      this.#log?.forget(gone)
+      const stored = trustedSummary(this.keys)
+      this.#log?.forget(gone, stored)
       if (this.#log?.hasUnsaved) this.#context.needsSave(this, false)
       // A replica that nothing has changed yet will be exactly what these records add up to.
       const isPristine =
         !this.#log || (this.#log.replica.isEmpty && !this.#log.hasUnsaved && this.#writes === 0)
-      this.#changed(isPristine ? trustedSummary(this.keys) : undefined, 'storage')
+      this.#changed(isPristine ? stored : undefined, 'storage')
     }
   }
 
@@ -205,11 +213,16 @@ export class StoredDocument implements LogOwner, Saveable {
     const { adapter, prefix } = this.#context
     const log = this.#open()
     const missed = new Set<string>()
+    let isPreloaded = false
+    const preload = (records: ReadonlyMap<string, readonly Update[]>): boolean => {
+      const isWhole = this.#isTrusted && !this.#summary?.isWaiting && records.size === this.keys.length
+      isPreloaded = this.#mayPreload && isWhole && log.preload(records, () => this.#onBadPreload())
+      return isPreloaded
+    }
     try {
       for (let unread = this.#unread(); unread.length > 0; unread = this.#unread()) {
         let raced = false
-        for (const [key, outcome] of await readRecords(this.#context, this.id, log, unread)) {
-          if (outcome === 'merged') continue
+        for (const [key, outcome] of await readRecords(this.#context, this.id, log, unread, preload)) {
           if (outcome === 'setAside') this.keys = this.keys.filter((other) => other !== key)
           else if (outcome !== 'gone') this.#skipped = [...this.#skipped, key]
           else if (missed.has(key)) throw new Error('storage lists a record that it does not return')
@@ -224,7 +237,21 @@ export class StoredDocument implements LogOwner, Saveable {
     } catch (cause) {
       throw storageFailure(this.id, 'read', cause)
     }
-    void this.#tidy(true)
+    if (isPreloaded) void this.#finishPreload(log)
+    else void this.#tidy(true)
+  }
+
+  /** Once the document has been shown, and before the first keystroke would have to wait for it. */
+  async #finishPreload(log: RecordLog): Promise<void> {
+    await this.#context.runtime.pause()
+    if (this.#log === log) await this.#context.pacer.run(() => log.replica.integratePreloaded())
+    await this.#tidy(true)
+  }
+
+  #onBadPreload(): void {
+    this.#mayPreload = false
+    this.#changed(undefined, 'storage')
+    this.#context.reload(this)
   }
 
   #refuse(): void {

@@ -9,6 +9,8 @@ export interface Summary {
   readonly kinds: readonly DocumentKind[]
   /** None while nothing is integrated. */
   readonly leaf: Uint8Array | undefined
+  /** Some update waits for a missing one. */
+  readonly isWaiting?: boolean
 }
 
 export const LEAF_BYTES = 32
@@ -17,10 +19,14 @@ export const LEAF_BYTES = 32
 const CONTENT = 0
 const TOMBSTONE = 1
 
-export function summarize(id: string, { doc, isEmpty }: Replica): Summary {
-  if (isEmpty) return { kinds: [], leaf: undefined }
+export function summarize(id: string, { doc, isEmpty, isWaiting }: Replica): Summary {
+  if (isEmpty) return { kinds: [], leaf: undefined, isWaiting }
   const snapshot = Y.encodeSnapshot(Y.snapshot(doc))
-  return { kinds: kindsOf(doc), leaf: sha256(new Writer().byte(CONTENT).string(id).raw(snapshot).finish()) }
+  return {
+    kinds: kindsOf(doc),
+    leaf: sha256(new Writer().byte(CONTENT).string(id).raw(snapshot).finish()),
+    isWaiting,
+  }
 }
 
 export function summarizeTombstone(id: string): Summary {

@@ -45,6 +45,8 @@ export class Replica {
   /** Updates of which nothing can apply yet. Yjs would re-encode all that waits for each of them. */
   #parked: Update[] = []
   #parkedBytes = 0
+  /** Set while the history is preloaded, and not yet integrated. */
+  #onBadPreload: (() => void) | undefined
 
   constructor(report: ReportError) {
     this.#report = report
@@ -53,11 +55,12 @@ export class Replica {
 
   /** For reading only, and replaced by a rebuild: don't keep it. */
   get doc(): Y.Doc {
+    this.integratePreloaded()
     return this.#doc
   }
 
   get isEmpty(): boolean {
-    return this.#doc.store.clients.size === 0
+    return !this.#onBadPreload && this.#doc.store.clients.size === 0
   }
 
   /** Some update arrived before one that it depends on. */
@@ -74,6 +77,7 @@ export class Replica {
    * then changed nothing.
    */
   apply(input: Update, source: UpdateSource): boolean {
+    this.integratePreloaded()
     const update = source === 'view' ? input : ownCopy(input)
     const trusted = source === 'view' || source === 'storage'
     const wasWaiting = this.isWaiting
@@ -95,9 +99,37 @@ export class Replica {
     return !changes.isEmpty || waitingAfter !== waitingBefore
   }
 
+  /**
+   * Starts from stored updates that leave nothing waiting, and integrates them only on first need, so that a
+   * view can show `history()` sooner. If they then fail, the replica is empty again and `onBad` is called.
+   * It fires no event, and so returns false unless the replica is untouched and only its store listens.
+   */
+  preload(updates: readonly Update[], onBad: () => void): boolean {
+    if (this.#history.length > 0 || this.#events.listenerCount > 1) return false
+    this.#history = [...updates]
+    this.#historyBytes = updates.reduce((sum, { bytes }) => sum + bytes.length, 0)
+    this.#onBadPreload = onBad
+    return true
+  }
+
+  integratePreloaded(): void {
+    const onBad = this.#onBadPreload
+    if (!onBad) return
+    this.#onBadPreload = undefined
+    try {
+      this.#rebuild()
+    } catch {
+      // The store applies them again one by one, and reports the one that fails.
+      this.#history = []
+      this.#historyBytes = 0
+      this.#rebuild()
+      onBad()
+    }
+  }
+
   /** The whole document without deleted content, followed by whatever waits. */
   state(): Update[] {
-    return [Changes.everything(this.#doc).encode(this.#doc), ...this.waitingUpdates()]
+    return [Changes.everything(this.doc).encode(this.#doc), ...this.waitingUpdates()]
   }
 
   /** Updates that add up to the integrated state, cheaper than encoding it. May hold deleted content. */

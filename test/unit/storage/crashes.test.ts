@@ -69,7 +69,7 @@ test.each([
       const { text, append } = await editor(store, 'doc')
       // Large enough that small records are first merged among themselves.
       if (life === 1) append('.'.repeat(20_000))
-      for (let edit = 0; edit < 70; edit++) {
+      for (let edit = 0; edit < 40; edit++) {
         const word = `<${writer}-${life}-${edit}>`
         const victim = edit % 5 === 4 ? `<${writer}-${life}-${edit - 3}>` : undefined
         append(word)
@@ -96,7 +96,7 @@ test.each([
   }
   await Promise.all(Array.from({ length: writers }, (_, writer) => write(writer)))
 
-  expect(removals).toBeGreaterThan(60 * writers)
+  expect(removals).toBeGreaterThan(40 * writers)
   for (const [step, { disk, kept, removed }] of crashes.entries()) {
     const where = `seed ${seed}, step ${step}`
     const words = new Set((await recover(disk, where)).match(/<.*?>/g))

@@ -97,3 +97,22 @@ test.each(['key', 'value'])(
     expect(await disk.get(key)).toEqual(seal(key, 2, Uint8Array.of(7)))
   },
 )
+
+test('a large document is integrated after loading, and a record that fails only then is still set aside', async () => {
+  const disk = new MemoryStorage()
+  const first = openStore(disk).store
+  const { append } = await editor(first, 'doc')
+  for (const part of ['.'.repeat(50_000), 'tail']) {
+    append(part)
+    await first.flush()
+  }
+  const [key] = (await contentsOf(disk))[1]
+  await disk.set(key, seal(key, 1, Uint8Array.of(0, 1, 3, 9, 9, 9)))
+  const { store, errors } = openStore(disk)
+  const { replica, loaded } = store.hold('doc')
+  await loaded
+  expect([replica.isEmpty, errors()]).toEqual([false, []])
+  await expect.poll(() => disk.keys('reconverge/space/#damaged/')).toHaveLength(1)
+  expect([replica.doc.getText('text').length, errors().length]).toEqual([50_000, 1])
+  expect(await storedText(disk, 'doc')).toHaveLength(50_000)
+})

@@ -152,6 +152,36 @@ test('refresh takes in what another writer stored', async () => {
   expect(events.filter(({ type }) => type === 'added')).toEqual([{ type: 'added', id: 'new' }])
 })
 
+test('tabs that wake in turn see each other’s edits, and soon stop writing', async () => {
+  const adapter = Object.assign(watched(await diskWith({ doc: 'a' })), { tabChannelName: 'shared' })
+  const tabs = [openStore(adapter), openStore(adapter)]
+  const editors = await Promise.all(tabs.map(({ store }) => editor(store, 'doc')))
+  for (const { append } of editors) append('b')
+  const switchTabs = async () => {
+    for (const { runtime } of [...tabs, ...tabs]) {
+      runtime.fire('wake')
+      await runtime.advance(100)
+    }
+    return adapter.count('set')
+  }
+  const writes = await switchTabs()
+  expect(editors.map(({ replica }) => replica.doc.getText('text').toString())).toEqual(['abb', 'abb'])
+  expect(await switchTabs()).toBe(writes)
+})
+
+test('a document stays listed while records of another writer are read', async () => {
+  const disk = await diskWith({ doc: 'a' })
+  const adapter = watched(disk)
+  const { store } = openStore(adapter)
+  const writers = [openStore(disk).store, openStore(disk).store]
+  for (const { append } of await Promise.all(writers.map((each) => editor(each, 'doc')))) append('b')
+  await Promise.all(writers.map((each) => each.flush()))
+  const listedWhileReading = []
+  adapter.before = ({ method }) => method === 'get' && listedWhileReading.push(...store.ids())
+  await store.refresh()
+  expect(listedWhileReading).toEqual(['doc', 'doc', 'doc'])
+})
+
 test('a listing that fails is retried, and merges with what was written meanwhile', async () => {
   const adapter = watched(await diskWith({ doc: 'old', closed: 'too' }))
   adapter.fail(['keys'])
@@ -167,9 +197,11 @@ test('a listing that fails is retried, and merges with what was written meanwhil
   expect([store.status, errors().length]).toEqual(['failed', 1])
   expect(adapter.count('keys')).toBeLessThan(25)
 
-  adapter.heal()
+  const statusWhileReading = []
+  adapter.before = ({ method }) => method === 'get' && statusWhileReading.push(store.status)
   await runtime.advance(5000)
   await store.listed()
+  expect(statusWhileReading).toEqual(['failed'])
   expect(['oldnew', 'newold']).toContain(hold.replica.doc.getText('text').toString())
   expect(store.status).toBe('saved')
   expect(events).toContainEqual({ type: 'added', id: 'closed' })
@@ -243,6 +275,32 @@ test('typing into a large document does not write it all again', async () => {
   expect(await disk.keys('')).toContain(base)
   expect((await disk.keys('')).length).toBeLessThan(64)
   expect((await storedText(disk, 'doc')) === text.toString()).toBe(true)
+})
+
+test('a compaction that has begun is finished by close, so short visits leave no copies behind', async () => {
+  const adapter = watched()
+  const { store } = openStore(adapter)
+  const { append } = await editor(store, 'doc')
+  const closed = deferred()
+  adapter.before = ({ key }) => adapter.count('set') > 1 && key.endsWith('.') && closed.resolve(store.close())
+  for (let edit = 0; edit < 33; edit++) {
+    append('x')
+    await store.flush()
+  }
+  await closed.promise
+  expect(await adapter.inner.keys('')).toHaveLength(1)
+})
+
+test('a large document that another writer stores is shown to whoever has it open', async () => {
+  const disk = new MemoryStorage()
+  const [{ store }, other] = [openStore(disk), openStore(disk).store]
+  const { replica } = await editor(store, 'doc')
+  const sources = []
+  replica.subscribe(({ source }) => sources.push(source))
+  ;(await editor(other, 'doc')).append('.'.repeat(50_000))
+  await other.flush()
+  await store.refresh()
+  expect(sources).toEqual(['storage'])
 })
 
 test('storage is untouched until the previous store of the session has closed', async () => {

@@ -141,6 +141,26 @@ test('a 4 MB value replaced 100 times takes a small multiple of its size', { tim
   expect(reopened.get('value') === `99${value}`).toBe(true)
 })
 
+test('a large document takes edits made before, at and after its loading', async () => {
+  const storage = new MemoryStorage()
+  const body = noise(50_000)
+  const first = join({ storage })
+  first.session.openTextDoc('notes').insert(0, body)
+  await first.client.close()
+  for (const early of [false, true]) {
+    const { client, session, errors } = join({ storage })
+    const notes = session.openTextDoc('notes')
+    if (early) notes.insert(0, '!')
+    await notes.loaded
+    notes.insert(notes.length, '?')
+    await nextTask()
+    notes.delete(notes.getText().indexOf('?'), 1)
+    await client.close()
+    expect(errors).toEqual([])
+    expect([await storedText(storage), notes.length]).toEqual([notes.getText(), body.length + Number(early)])
+  }
+})
+
 test('flush settles while typing goes on, and covers the edits before it', async () => {
   const storage = watched()
   const { session } = join({ storage })
