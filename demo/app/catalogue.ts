@@ -42,7 +42,8 @@ export class Catalogue {
   /** Only in a space that has never had a document. */
   addWelcome(): void {
     if (this.doc.keys().length > 0) return
-    this.#session.openRichTextDoc(this.add('page', 'Welcome'), { initial: WELCOME })
+    this.#session.openRichTextDoc('welcome', { initial: WELCOME })
+    this.add('page', 'Welcome', 'welcome')
   }
 
   rename(id: string, title: string): void {

@@ -16,13 +16,18 @@ interface Point {
   y: number
 }
 
+interface Link extends Record<'group' | 'handle' | 'line' | 'label', SVGElement> {
+  /** Carried so far, both ways. */
+  bytes: number
+}
+
 /** The peers in a ring, filled with their roots' colours. Each link is a button that cuts or mends it. */
 export class MeshDrawing {
   readonly element: SVGElement
   readonly #lab: Lab
   readonly #layers = { links: svg('g'), packets: svg('g'), nodes: svg('g', { 'aria-hidden': 'true' }) }
   readonly #divide = svg('path', { class: 'divide', d: `M${WIDTH / 2} 0V${HEIGHT}` })
-  readonly #links = new Map<string, { group: SVGElement; label: SVGElement; bytes: number }>()
+  readonly #links = new Map<string, Link>()
   readonly #nodes = new Map<LabPeer, SVGElement>()
 
   constructor(lab: Lab) {
@@ -77,7 +82,7 @@ export class MeshDrawing {
   #drawLink(pair: Pair): void {
     const lab = this.#lab
     const [a, b] = pair
-    const { group, label, bytes } = this.#links.get(nameOf(pair)) ?? this.#addLink(pair)
+    const { group, handle, line, label, bytes } = this.#links.get(nameOf(pair)) ?? this.#addLink(pair)
     const [from, to] = [this.#placeOf(a), this.#placeOf(b)]
     const length = Math.hypot(to.x - from.x, to.y - from.y)
     const degrees = (Math.atan((to.y - from.y) / (to.x - from.x)) * 180) / Math.PI
@@ -85,36 +90,33 @@ export class MeshDrawing {
     setAttributes(group, {
       transform: `translate(${(from.x + to.x) / 2} ${(from.y + to.y) / 2}) rotate(${degrees})`,
       'data-state': state,
+    })
+    setAttributes(handle, {
+      x: -length / 2,
+      width: length,
       'aria-pressed': String(state === 'cut'),
       'aria-label': `Cut the link between ${a.name} and ${b.name}`,
       'aria-description': `The link is ${state}`,
     })
-    for (const bar of group.querySelectorAll('rect')) setAttributes(bar, { x: -length / 2, width: length })
-    setAttributes(group.querySelector('line') ?? group, { x1: -length / 2, x2: length / 2 })
+    setAttributes(line, { x1: -length / 2, x2: length / 2 })
     setText(label, state === 'up' ? formatBytes(bytes) : state)
   }
 
-  #addLink(pair: Pair) {
-    const label = svg('text', { y: -7, 'aria-hidden': 'true' })
+  #addLink(pair: Pair): Link {
     const toggleCut = (): void => {
       this.#lab.toggleCut(pair)
       this.render()
     }
-    const group = svg(
-      'g',
-      { class: 'link', role: 'button', tabindex: 0, onclick: toggleCut },
-      svg('rect', { y: -9, height: 18, rx: 9 }),
-      svg('line'),
-      label,
-    )
-    group.addEventListener('keydown', (event) => {
+    const handle = svg('rect', { y: -9, height: 18, rx: 9, role: 'button', tabindex: 0, onclick: toggleCut })
+    handle.addEventListener('keydown', (event) => {
       if (event.key !== 'Enter' && event.key !== ' ') return
       event.preventDefault()
       toggleCut()
     })
-    const link = { group, label, bytes: 0 }
+    const [line, label] = [svg('line'), svg('text', { y: -7, 'aria-hidden': 'true' })]
+    const link = { group: svg('g', { class: 'link' }, line, label, handle), handle, line, label, bytes: 0 }
     this.#links.set(nameOf(pair), link)
-    this.#layers.links.append(group)
+    this.#layers.links.append(link.group)
     return link
   }
 

@@ -1,6 +1,6 @@
 // Lets the app open with no network. Documents are in IndexedDB; this keeps only the code.
 
-const CACHE = 'reconverge-app'
+const CACHE = `reconverge ${self.registration.scope}`
 /** A network that is there but doesn't answer must not keep the app from opening. */
 const NETWORK_PATIENCE_MS = 3000
 
@@ -21,9 +21,12 @@ self.addEventListener('fetch', (event) => {
 
 async function keep(urls) {
   const cache = await caches.open(CACHE)
-  const wanted = new Set([self.registration.scope, ...urls, ...(await builtFiles())])
+  const built = await builtFiles()
+  const wanted = new Set([self.registration.scope, ...urls, ...built])
   const kept = new Set((await cache.keys()).map(({ url }) => url))
   await cache.addAll([...wanted].filter((url) => !kept.has(url)))
+  // What earlier builds left behind.
+  if (built.length > 0) await Promise.all([...kept].map((url) => wanted.has(url) || cache.delete(url)))
 }
 
 /** None from the development server, which has no such list, and none while offline. */
