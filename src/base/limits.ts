@@ -13,6 +13,10 @@ export const MAX_PEER_ID_BYTES = 128
 export const MAX_APP_MESSAGE_BYTES = 16 * MIB
 /** One channel message, before and after decompression: the largest app message and its envelope. */
 export const MAX_MESSAGE_BYTES = MAX_APP_MESSAGE_BYTES + 4 * KIB
+/** One message of live updates. Larger changes travel by repair, which has flow control. */
+export const MAX_LIVE_MESSAGE_BYTES = 1 * MIB
+/** What waits to be sent to one peer in one stream. All the responses that it may ask for at once fit. */
+export const MAX_BACKLOG_BYTES = 64 * MIB
 /** One edit or delta. */
 export const MAX_EDIT_BYTES = 64 * MIB
 /** One document as a whole, which travels in slices. About what a browser tab can hold three copies of. */
@@ -25,13 +29,21 @@ export const MAX_DOCUMENTS = 1_000_000
 export const MAX_PRESENCE_BYTES = 64 * KIB
 /** Every member knows every other, so their number bounds memory. */
 export const MAX_MEMBERS = 4096
+/** What a session holds of all members' cards: their ids, links and presence. */
+export const MAX_DIRECTORY_BYTES = 64 * MIB
 /** Arrays and objects inside each other. Keeps every recursive walk far from the stack's end. */
 export const MAX_JSON_DEPTH = 100
+/** The same for a value inside any Yjs update, which Yjs encodes by recursion. */
+export const MAX_VALUE_DEPTH = 500
 /** Frames from one peer in one session. Senders keep to half of each figure. */
 export const MAX_FRAMES = { burst: 50_000, perSecond: 20_000 }
 /** Handshakes started by one peer in one session. Each costs a few milliseconds of curve arithmetic. */
 export const MAX_HANDSHAKES = { burst: 100, perSecond: 10 }
+/** Unreadable frames from one peer. Each is reported, so there has to be an end to them. */
+export const MAX_BAD_FRAMES = { burst: 100, perSecond: 10 }
 /** Sync requests from one peer that are being answered at once. An honest peer has a handful. */
 export const MAX_OPEN_REQUESTS = 32
+/** State vector entries in those requests together. Each load of a document that edits it adds one. */
+export const MAX_CLOCKS = 2_000_000
 /** Documents in one sync request, which bounds `maxBatchSize`. */
 export const MAX_BATCH_SIZE = 10_000

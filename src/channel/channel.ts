@@ -63,6 +63,7 @@ export class Channel {
   #sent = 0
   #received = 0
   #isSending = false
+  #isPonging = false
   #drained: Deferred | undefined
 
   constructor(options: ChannelOptions) {
@@ -75,7 +76,7 @@ export class Channel {
     this.#receiveRate = new RateLimit(runtime, MAX_FRAMES)
     this.#rateTimer = new Timer(runtime)
     this.#liveness = new Liveness(runtime, {
-      ping: () => this.#signal(SIGNALS.ping),
+      ping: () => void this.#signal(SIGNALS.ping),
       onDead: () => this.#end({ type: 'silent' }),
     })
   }
@@ -93,7 +94,7 @@ export class Channel {
   }
 
   greet(hello: Uint8Array): void {
-    this.#signal(SIGNALS.hello, hello)
+    void this.#signal(SIGNALS.hello, hello)
   }
 
   /** Never waits and never throws. On a closed channel the message is lost, as if in flight. */
@@ -128,13 +129,18 @@ export class Channel {
     this.#end({ type: 'misbehaved', error })
   }
 
+  /** Starts afresh, for a fault that may not be the peer's. */
+  restart(error: SdkError): void {
+    this.#end({ type: 'damaged', error })
+  }
+
   /** Tells the peer, so that it neither waits nor dials again. */
   leave(): void {
     for (let count = 0; count < PARTING_FRAMES && this.isOpen; count++) {
       const piece = this.#splitter.next()
       if (piece) void this.#transmit(piece)
     }
-    if (this.#state !== 'closed') this.#signal(SIGNALS.bye)
+    if (this.#state !== 'closed') void this.#signal(SIGNALS.bye)
     this.close()
   }
 
@@ -157,7 +163,7 @@ export class Channel {
       this.#liveness.onReceived()
       return piece
     } catch (cause) {
-      this.#end({ type: 'damaged', error: toSdkError('Internal', 'A frame could not be read', cause) })
+      this.restart(toSdkError('Internal', 'A frame could not be read', cause))
       return undefined
     }
   }
@@ -166,7 +172,7 @@ export class Channel {
     const first = new Reader(piece, 'A frame').byte()
     if (first === SIGNALS.bye) this.#end({ type: 'left' })
     else if (this.#state === 'greeting') this.#open(first, piece.subarray(1))
-    else if (first === SIGNALS.ping) this.#signal(SIGNALS.pong)
+    else if (first === SIGNALS.ping) void this.#pong()
     else if (first === SIGNALS.pong) this.#liveness.onPong()
     else if (first < FIRST_SIGNAL) {
       if (streamOf(piece) === STREAMS.bulk) this.bulkFrames++
@@ -199,8 +205,16 @@ export class Channel {
     this.#isSending = false
   }
 
-  #signal(signal: number, payload: Uint8Array = NO_BYTES): void {
-    void this.#transmit(concatBytes([Uint8Array.of(signal), payload]))
+  /** One at a time, or a peer that pings and never reads would fill the transport's queue. */
+  async #pong(): Promise<void> {
+    if (this.#isPonging) return
+    this.#isPonging = true
+    await this.#signal(SIGNALS.pong)
+    this.#isPonging = false
+  }
+
+  #signal(signal: number, payload: Uint8Array = NO_BYTES): Promise<void> {
+    return this.#transmit(concatBytes([Uint8Array.of(signal), payload]))
   }
 
   async #transmit(piece: Uint8Array): Promise<void> {
@@ -210,7 +224,7 @@ export class Channel {
     try {
       await this.#options.transmit(body.finish())
     } catch (cause) {
-      this.#end({ type: 'damaged', error: wrapError('NetworkError', 'A frame could not be sent', cause) })
+      this.restart(wrapError('NetworkError', 'A frame could not be sent', cause))
     }
   }
 

@@ -1,6 +1,6 @@
 import { NO_BYTES } from '../base/bytes.ts'
 import { quote, type ReportError, SdkError, wrapError } from '../base/errors.ts'
-import { MAX_HANDSHAKES } from '../base/limits.ts'
+import { MAX_BAD_FRAMES, MAX_HANDSHAKES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { backoffMs, type Runtime, randomUint32, Timer } from '../base/runtime.ts'
 import { Writer } from '../base/wire.ts'
@@ -49,6 +49,7 @@ export class Connection {
   readonly #retry: Timer
   readonly #grace: Timer
   readonly #handshakeRate: RateLimit
+  readonly #unknownRate: RateLimit
   #current: Channel | undefined
   /** Its handshake is done, but it replaces `#current` only once the peer greets: an `open` can be replayed. */
   #candidate: Channel | undefined
@@ -56,7 +57,8 @@ export class Connection {
   #attempts = 0
   #restarts = 0
   #penalties = 0
-  #isPenalised = false
+  /** When the present penalty ends. */
+  #pardonAt: number | undefined
   #openedAt = Infinity
 
   constructor(endpoint: Endpoint, path: Path) {
@@ -65,6 +67,7 @@ export class Connection {
     this.#retry = new Timer(endpoint.runtime)
     this.#grace = new Timer(endpoint.runtime)
     this.#handshakeRate = new RateLimit(endpoint.runtime, MAX_HANDSHAKES)
+    this.#unknownRate = new RateLimit(endpoint.runtime, MAX_BAD_FRAMES)
   }
 
   get channel(): Channel | undefined {
@@ -87,8 +90,18 @@ export class Connection {
     return !this.#current && !this.#retry.running
   }
 
+  /** The peer has a penalty to serve, or would get a longer one next time. */
+  get hasOffended(): boolean {
+    return this.#penalties > 0
+  }
+
   readonly open = (): void => {
-    this.#isPenalised = false
+    const penaltyMs = (this.#pardonAt ?? 0) - this.#endpoint.runtime.now()
+    if (penaltyMs > 0 && penaltyMs <= PENALTY_MS.max) {
+      this.#retry.start(penaltyMs, this.open)
+      return
+    }
+    this.#pardonAt = undefined
     this.#dropAttempt()
     const id = randomUint32(this.#endpoint.runtime) & 0xffff
     const handshake = this.#handshake(true, id)
@@ -100,13 +113,13 @@ export class Connection {
   }
 
   receive(frame: Frame, size: number): void {
-    if (this.#isPenalised) return
+    if (this.#pardonAt !== undefined) return
     this.#endpoint.onTraffic(this.path.peerId, 0, size)
     const { type, channelId, body } = frame
     const channel = [this.#current, this.#candidate].find((it) => it?.id === channelId)
     if (type === 'data') {
       if (channel) channel.receive(body)
-      else this.#post(this.#frame('unknown', channelId))
+      else if (this.#unknownRate.take()) this.#post(this.#frame('unknown', channelId))
     } else if (type === 'open') {
       if (!channel) this.#onOpen(channelId, body)
     } else if (this.#opening?.id === channelId) this.#onAnswer(frame, this.#opening.handshake)
@@ -116,22 +129,25 @@ export class Connection {
   /** With `deliberate`, the peer is told. Reports no change. */
   close(deliberate: boolean): void {
     if (deliberate) (this.#current ?? this.#candidate)?.leave()
+    this.#forgiveIfStable()
     this.#stop()
   }
 
   /** Drops the peer, and ignores it for a time that doubles with each offence. */
   penalise(error: SdkError): void {
-    if (this.#isPenalised) return
-    this.#current?.leave()
-    this.#stop()
-    this.#isPenalised = true
-    this.#retry.start(this.#backoff(this.#penalties++, PENALTY_MS), this.open)
+    if (this.#pardonAt !== undefined) return
+    this.close(true)
+    const penaltyMs = this.#backoff(this.#penalties++, PENALTY_MS)
+    this.#pardonAt = this.#endpoint.runtime.now() + penaltyMs
+    this.#retry.start(penaltyMs, this.open)
     this.#endpoint.report(wrapError(error.code, `Dropped peer ${quote(this.path.peerId)}`, error))
     this.#endpoint.onChange(this)
   }
 
   #onOpen(id: number, message: Uint8Array): void {
     if (!this.#handshakeRate.take()) {
+      // Any member can put another's id on a relayed frame.
+      if (this.path.route === 'mesh') return
       this.penalise(
         new SdkError('LimitExceeded', `It began over ${MAX_HANDSHAKES.perSecond} handshakes a second`),
       )
@@ -181,7 +197,11 @@ export class Connection {
       id,
       keys,
       transmit: (body) => this.#send(this.#frame('data', id, body)),
-      readHello: (bytes) => decodeHello(bytes, credentials, { handshakeHash, initiator: !initiator }),
+      readHello: (bytes) => {
+        const hello = decodeHello(bytes, credentials, { handshakeHash, initiator: !initiator })
+        if (route !== 'mesh' || !hello.readOnly || this.#current?.peer.readOnly !== false) return hello
+        throw new SdkError('AccessDenied', 'A reader used the id of a writer')
+      },
       onOpen: () => {
         if (!initiator) greet()
         this.#promote(channel)
@@ -202,13 +222,22 @@ export class Connection {
     this.#endpoint.onChange(this)
   }
 
-  #onEnd(channel: Channel, end: ChannelEnd): void {
+  #forgiveIfStable(): void {
     if (this.#endpoint.runtime.now() - this.#openedAt > STABLE_MS) {
       this.#restarts = 0
       this.#penalties = 0
     }
     this.#openedAt = Infinity
-    if (end.type === 'misbehaved') this.penalise(end.error)
+  }
+
+  #onEnd(channel: Channel, end: ChannelEnd): void {
+    if (channel === this.#current) this.#forgiveIfStable()
+    if (end.type === 'misbehaved' && this.path.route === 'mesh' && this.#current?.isOpen) {
+      // It came from someone else than the peer of the open channel, who is not to suffer for it.
+      this.#candidate = undefined
+      const what = `Refused a second channel from peer ${quote(this.path.peerId)}`
+      this.#endpoint.report(wrapError(end.error.code, what, end.error))
+    } else if (end.type === 'misbehaved') this.penalise(end.error)
     else if (end.type === 'damaged') {
       const what = `Restarting the channel to peer ${quote(this.path.peerId)}`
       this.#restart(channel)

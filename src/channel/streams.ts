@@ -21,19 +21,30 @@ export const FIRST_SIGNAL = 0b1_0000
 /** Leaves room for the frame's header and seal, and for wrapping it once more in order to relay it. */
 const PIECE_BYTES = MAX_FRAME_BYTES - 384
 
+/** About what a queued message takes besides its bytes, so that a flood of tiny ones counts too. */
+const OVERHEAD_BYTES = 128
+
 interface Outgoing {
   readonly bytes: Uint8Array
   readonly flags: number
   offset: number
+  next?: Outgoing
+}
+
+/** A linked list: taking from the front of a long array or set costs time for all that is behind. */
+interface Queue {
+  first?: Outgoing | undefined
+  last?: Outgoing | undefined
+  bytes: number
 }
 
 /** Queues messages, and cuts them into pieces that each fit a frame. */
 export class Splitter {
-  readonly #queues = Array.from({ length: STREAM_COUNT }, () => ({ messages: new Set<Outgoing>(), bytes: 0 }))
+  readonly #queues = Array.from({ length: STREAM_COUNT }, (): Queue => ({ bytes: 0 }))
   #turn = 0
 
   get isEmpty(): boolean {
-    return this.#queues.every(({ messages }) => messages.size === 0)
+    return this.#queues.every(({ first }) => !first)
   }
 
   queuedBytes(stream: Stream): number {
@@ -46,21 +57,28 @@ export class Splitter {
     const packed = stream === 'relay' ? undefined : compress(message)
     const bytes = packed ?? message
     if (!queue) return
-    queue.messages.add({ bytes, flags: STREAMS[stream] | (packed ? COMPRESSED : 0), offset: 0 })
-    queue.bytes += bytes.length
+    const outgoing = { bytes, flags: STREAMS[stream] | (packed ? COMPRESSED : 0), offset: 0 }
+    if (queue.last) queue.last.next = outgoing
+    queue.first ??= outgoing
+    queue.last = outgoing
+    queue.bytes += bytes.length + OVERHEAD_BYTES
   }
 
   next(): Uint8Array | undefined {
     for (let tried = 0; tried < STREAM_COUNT; tried++) {
       const queue = this.#queues[this.#turn]
       this.#turn = (this.#turn + 1) % STREAM_COUNT
-      const [message] = queue?.messages ?? []
+      const message = queue?.first
       if (!queue || !message) continue
       const part = message.bytes.subarray(message.offset, message.offset + PIECE_BYTES)
       message.offset += part.length
       queue.bytes -= part.length
       const isLast = message.offset === message.bytes.length
-      if (isLast) queue.messages.delete(message)
+      if (isLast) {
+        queue.first = message.next
+        if (!queue.first) queue.last = undefined
+        queue.bytes -= OVERHEAD_BYTES
+      }
       return concatBytes([Uint8Array.of(message.flags | (isLast ? 0 : MORE)), part])
     }
     return undefined

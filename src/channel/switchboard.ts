@@ -1,14 +1,15 @@
 import { checkBytes } from '../base/arguments.ts'
-import { equalBytes, NO_BYTES } from '../base/bytes.ts'
+import { equalBytes, isWellFormed, NO_BYTES, utf8 } from '../base/bytes.ts'
 import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
+import { MAX_BAD_FRAMES, MAX_MEMBERS, MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import type { Runtime } from '../base/runtime.ts'
 import type { NetworkTransport, TransportEvent } from '../network/transport.ts'
 import { Connection, type Endpoint } from './connection.ts'
 import { decodeFrame, encodeFrame, type Frame, SESSION_TAG_BYTES } from './frames.ts'
 
-/** Unreadable frames from one peer. Each is reported, so there has to be an end to them. */
-const MAX_BAD_FRAMES = { burst: 100, perSecond: 10 }
+/** Frames for sessions that aren't here and get an answer. A peer with many sessions opens all at once. */
+const UNKNOWN_ANSWERS = { burst: 10_000, perSecond: 100 }
 
 /** Shares one transport among a client's sessions: a connection for each session and linked peer. */
 export class Switchboard {
@@ -18,6 +19,7 @@ export class Switchboard {
   readonly #isApart: (peerId: string) => boolean
   readonly #sessions = new Map<Endpoint, Map<string, Connection>>()
   readonly #badFrames = new Map<string, RateLimit>()
+  readonly #unknownRate: RateLimit
   readonly #unsubscribe: () => void
 
   /** Frames of a peer for which `isApart` holds are ignored. */
@@ -31,6 +33,7 @@ export class Switchboard {
     this.#runtime = runtime
     this.#route = route
     this.#isApart = isApart
+    this.#unknownRate = new RateLimit(runtime, UNKNOWN_ANSWERS)
     this.#unsubscribe = transport.subscribe(this.#onEvent)
   }
 
@@ -61,8 +64,9 @@ export class Switchboard {
     for (const [endpoint, connections] of [...this.#sessions]) {
       const connection = connections.get(peerId)
       if (!connection) continue
-      connections.delete(peerId)
       connection.close(deliberate)
+      // Linking again is no way out of a penalty.
+      if (!connection.hasOffended || connections.size > MAX_MEMBERS) connections.delete(peerId)
       endpoint.onChange(connection)
     }
   }
@@ -91,7 +95,7 @@ export class Switchboard {
       this.#connectionTo(endpoint, peerId)?.receive(frame, bytes.length)
       return
     }
-    if (frame.type !== 'open' && frame.type !== 'data') return
+    if ((frame.type !== 'open' && frame.type !== 'data') || !this.#unknownRate.take()) return
     // Only a courtesy: without it the peer finds out by its own timer.
     this.#send(peerId, encodeFrame({ ...frame, type: 'unknown', body: NO_BYTES })).catch(() => {})
   }
@@ -112,9 +116,11 @@ export class Switchboard {
   #connectionTo(endpoint: Endpoint, peerId: string): Connection | undefined {
     const connections = this.#sessions.get(endpoint)
     if (!connections || this.#isApart(peerId) || peerId === endpoint.localId) return undefined
-    const connection =
-      connections.get(peerId) ??
-      new Connection(endpoint, { peerId, route: this.#route, send: (frame) => this.#send(peerId, frame) })
+    const known = connections.get(peerId)
+    // Such an id would go on our card, and other members would drop us for it.
+    if (known || !peerId || !isWellFormed(peerId) || utf8(peerId).length > MAX_PEER_ID_BYTES) return known
+    const send = (frame: Uint8Array): Promise<void> => this.#send(peerId, frame)
+    const connection = new Connection(endpoint, { peerId, route: this.#route, send })
     connections.set(peerId, connection)
     return connection
   }

@@ -74,7 +74,7 @@ export class SessionNetwork {
       onAppMessage: (peerId, payload) => emit({ type: 'message', peerId, data: decodeAppMessage(payload) }),
       onSignal: options.onSignal,
       onSync: (channel, payload) => this.replicator.receive(channel, payload),
-      onUpdates: (channel, payload, passOn) => this.replicator.receiveLive(channel, payload, passOn),
+      onUpdates: (...live) => this.replicator.receiveLive(...live),
     })
     const onProgress = (peerId: string, done: number, total: number): void =>
       emit({ type: 'progress', peerId, done, total })

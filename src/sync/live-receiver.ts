@@ -1,4 +1,5 @@
 import { toSdkError } from '../base/errors.ts'
+import { MAX_WAITING_BYTES } from '../base/limits.ts'
 import { Timer } from '../base/runtime.ts'
 import type { Hold } from '../storage/document-store.ts'
 import type { SyncContext } from './context.ts'
@@ -12,13 +13,15 @@ const MAX_LINGERING = 32
 /** An update may wait for one from a third peer that is merely a little later. */
 const GAP_PATIENCE_MS = 200
 /** Live updates that wait for a slow disk. Past this they are dropped, and a repair makes up for them. */
-const MAX_BACKLOG_BYTES = 8 * 1024 * 1024
+const MAX_UNAPPLIED_BYTES = 8 * 1024 * 1024
 
 /** Applies peers' live updates in order, to open and closed documents alike. */
 export class LiveReceiver {
   readonly #context: SyncContext
   readonly #lingering = new Map<string, { hold: Hold; isUsed: boolean }>()
   readonly #gaps = new Map<string, PeerSync>()
+  /** How much each peer's own edits have added to the updates that wait. */
+  readonly #leftWaiting = new WeakMap<PeerSync, number>()
   readonly #lingerTimer: Timer
   readonly #gapTimer: Timer
   #backlogBytes = 0
@@ -31,14 +34,16 @@ export class LiveReceiver {
   }
 
   /** Calls `passOn` once all of the message is taken. Throws an `SdkError` if it is malformed. */
-  receive(peer: PeerSync, payload: Uint8Array, passOn: () => void): void {
+  receive(peer: PeerSync, payload: Uint8Array, passOn: () => void, isAuthor: boolean): void {
     const documents = decodeLiveUpdates(payload)
-    if (this.#backlogBytes > MAX_BACKLOG_BYTES) return
+    if (this.#backlogBytes > MAX_UNAPPLIED_BYTES) return
     this.#backlogBytes += payload.length
-    this.#take(peer, documents)
+    this.#take(peer, documents, isAuthor)
       .then(passOn, (cause: unknown) => {
         const error = toSdkError('Internal', 'A live update could not be applied', cause)
-        if (error.code === 'LimitExceeded') peer.channel.reject(error)
+        // A document's limits are shared, so whoever happens to cross one may not be the cause.
+        const isCause = (this.#leftWaiting.get(peer) ?? 0) > MAX_WAITING_BYTES / 2
+        if (error.code === 'LimitExceeded' && isAuthor && isCause) peer.channel.reject(error)
         else this.#context.report(error)
       })
       .finally(() => {
@@ -53,7 +58,7 @@ export class LiveReceiver {
     for (const id of this.#lingering.keys()) this.#letGo(id)
   }
 
-  async #take(peer: PeerSync, documents: LiveUpdates): Promise<void> {
+  async #take(peer: PeerSync, documents: LiveUpdates, isAuthor: boolean): Promise<void> {
     const { store } = this.#context
     for (const [id, item] of documents) {
       const hold = store.hold(id)
@@ -61,7 +66,10 @@ export class LiveReceiver {
         if (!hold.isLoaded) await whenRead(hold)
         if (this.#isClosed) return
         this.#linger(id)
+        const before = hold.replica.waitingBytes
         takeItem(store, id, item, peer.peerId, hold.replica)
+        const total = (this.#leftWaiting.get(peer) ?? 0) + hold.replica.waitingBytes - before
+        if (isAuthor) this.#leftWaiting.set(peer, Math.max(0, total))
         if (hold.replica.isWaiting) this.#suspectGap(id, peer)
       } finally {
         hold.release()

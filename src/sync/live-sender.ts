@@ -1,3 +1,4 @@
+import { MAX_LIVE_MESSAGE_BYTES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { Timer } from '../base/runtime.ts'
 import { Changes } from '../documents/replica/changes.ts'
@@ -69,7 +70,8 @@ export class LiveSender {
     for (const unsent of this.#unsent.values()) unsent?.hold.release()
     this.#unsent.clear()
     this.#unsentBytes = 0
-    if (documents) this.#owner.broadcast(encodeLiveUpdates(documents))
+    const payload = documents && encodeLiveUpdates(documents)
+    if (payload && payload.length <= MAX_LIVE_MESSAGE_BYTES) this.#owner.broadcast(payload)
     else this.#owner.onNews()
   }
 

@@ -1,4 +1,4 @@
-import { MAX_BATCH_SIZE, MAX_ID_BYTES, MAX_MEMBERS } from '../base/limits.ts'
+import { MAX_BATCH_SIZE, MAX_CLOCKS, MAX_ID_BYTES } from '../base/limits.ts'
 import { Reader, Writer } from '../base/wire.ts'
 import { DELETIONS_HASH_BYTES, type Version } from '../documents/replica/version.ts'
 import { MAX_DEPTH } from './merkle-tree.ts'
@@ -8,8 +8,6 @@ export const ROOT_BYTES = 16
 /** Hashes below the root only steer a repair. A collision can't fake agreement: the roots would still differ. */
 export const SHORT_HASH_BYTES = 8
 export const MAX_NODES_IN_REQUEST = 256
-/** Each load of a document adds one client to its state vector. */
-const MAX_CLIENTS = 256 * MAX_MEMBERS
 /** A response travels in parts of this size, so that no step of compressing or sealing takes long. */
 export const PART_BYTES = 128 * 1024
 
@@ -113,11 +111,15 @@ function readRequest(reader: Reader): Request {
           isEmpty: reader.byte() !== 0,
         })),
       }
-    case 'documents':
-      return {
-        type,
-        documents: reader.list(MAX_BATCH_SIZE, () => ({ id: readId(), version: readVersion(reader) })),
-      }
+    case 'documents': {
+      let clocksLeft = MAX_CLOCKS
+      const documents = reader.list(MAX_BATCH_SIZE, () => {
+        const document = { id: readId(), version: readVersion(reader, clocksLeft) }
+        clocksLeft -= document.version?.clocks.size ?? 0
+        return document
+      })
+      return { type, documents }
+    }
     case 'catchUp':
       return { type, id: reader.string(MAX_ID_BYTES) || undefined }
     case 'store':
@@ -138,7 +140,8 @@ function readPrefix(reader: Reader): string {
   return prefix
 }
 
-function readVersion(reader: Reader): Version | undefined {
-  const clocks = new Map(reader.list(MAX_CLIENTS, (): [number, number] => [reader.uint(), reader.uint()]))
+function readVersion(reader: Reader, maxClocks: number): Version | undefined {
+  const clocks = new Map<number, number>()
+  for (let left = reader.uint(maxClocks); left > 0; left--) clocks.set(reader.uint(), reader.uint())
   return clocks.size > 0 ? { clocks, deletionsHash: reader.raw(DELETIONS_HASH_BYTES) } : undefined
 }

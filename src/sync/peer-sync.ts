@@ -213,7 +213,8 @@ export class PeerSync {
     try {
       await repair.run(id)
     } catch (cause) {
-      if (cause instanceof SdkError && cause.code === 'LimitExceeded') this.channel.reject(cause)
+      if (cause instanceof SdkError && cause.code === 'LimitExceeded' && cause !== repair.refusal)
+        this.channel.reject(cause)
       throw cause
     } finally {
       if (repair.hasGained) {

@@ -33,12 +33,13 @@ type Wanted = Map<string, Uint8Array | undefined>
 export class Repair {
   /** It brought something new. */
   hasGained = false
+  /** The first document that was refused. The peer may only be holding what another made. */
+  refusal: SdkError | undefined
   readonly #context: SyncContext
   readonly #source: Source
   #done = 0
   #total = 0
   #isLong = false
-  #refusal: SdkError | undefined
 
   constructor(context: SyncContext, source: Source) {
     this.#context = context
@@ -51,7 +52,7 @@ export class Repair {
     await this.#fetchAll(
       onlyId === undefined ? await this.#findDifferences() : new Map([[onlyId, undefined]]),
     )
-    if (this.#refusal) throw this.#refusal
+    if (this.refusal) throw this.refusal
   }
 
   async #findDifferences(): Promise<Wanted> {
@@ -153,7 +154,7 @@ export class Repair {
           if (await store.pacer.run(() => takeItem(store, id, item, peerId, hold.replica)))
             this.hasGained = true
         } catch (cause) {
-          this.#refusal ??= toSdkError('Internal', 'A repair failed', cause)
+          this.refusal ??= toSdkError('Internal', 'A repair failed', cause)
         }
         this.#done++
       }

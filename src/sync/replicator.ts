@@ -77,10 +77,10 @@ export class Replicator {
     peer.receive(payload)
   }
 
-  receiveLive(channel: Channel, payload: Uint8Array, passOn: () => void): void {
+  receiveLive(channel: Channel, payload: Uint8Array, passOn: () => void, isAuthor: boolean): void {
     const peer = this.#peers.get(channel)
     this.#lastLiveUpdateAt = this.context.runtime.now()
-    if (peer) this.#receiver.receive(peer, payload, passOn)
+    if (peer) this.#receiver.receive(peer, payload, passOn, isAuthor)
   }
 
   /** Sends an update to everyone, those with `autoSync` off included. */

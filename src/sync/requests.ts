@@ -1,12 +1,14 @@
-import { concatBytes, NO_BYTES } from '../base/bytes.ts'
+import { NO_BYTES } from '../base/bytes.ts'
 import { type Deferred, deferred } from '../base/deferred.ts'
 import { quote, SdkError, toSdkError } from '../base/errors.ts'
-import { MAX_DOCUMENT_BYTES, MAX_OPEN_REQUESTS } from '../base/limits.ts'
+import { MAX_CLOCKS, MAX_DOCUMENT_BYTES, MAX_OPEN_REQUESTS } from '../base/limits.ts'
 import { Reader, Writer } from '../base/wire.ts'
 import { PART_BYTES, type Request, type RootMessage, type SyncMessage } from './messages.ts'
 
 /** Parts that may be on their way unacknowledged: 10 MB a second at a round trip of 100 ms. */
 const WINDOW_PARTS = 8
+/** An item that is no document, and so may come from a reader. The largest lists 1,024 of the longest ids. */
+const MAX_OTHER_ITEM_BYTES = 2 * 1024 * 1024
 
 export interface RequestsOwner {
   readonly peerId: string
@@ -24,6 +26,7 @@ interface Asked {
 }
 
 interface Answering {
+  readonly clocks: number
   unacknowledged: number
   wake?: Deferred
 }
@@ -47,7 +50,7 @@ export class Requests {
   async *ask(request: Request, onPart?: (share: number) => void): AsyncGenerator<Uint8Array> {
     const id = this.#nextId++
     const asked: Asked = { parts: [] }
-    const items = new ItemJoiner()
+    const items = new ItemJoiner(request.type === 'documents' ? MAX_DOCUMENT_BYTES : MAX_OTHER_ITEM_BYTES)
     this.#asked.set(id, asked)
     this.#owner.send({ type: 'request', id, request })
     try {
@@ -89,10 +92,16 @@ export class Requests {
           `It made over ${MAX_OPEN_REQUESTS} requests at once, or one twice`,
         )
       }
-      void this.#answer(id, message.request)
+      const { request } = message
+      const documents = request.type === 'documents' ? request.documents : []
+      const clocks = documents.reduce((sum, { version }) => sum + (version?.clocks.size ?? 0), 0)
+      if ([...this.#answering.values()].reduce((sum, other) => sum + other.clocks, clocks) > MAX_CLOCKS) {
+        throw new SdkError('LimitExceeded', `Its requests hold over ${MAX_CLOCKS} state vector entries`)
+      }
+      void this.#answer(id, request, { clocks, unacknowledged: 0 })
     } else if (message.type === 'ack') {
       const answering = this.#answering.get(id)
-      if (!answering) return
+      if (!answering?.unacknowledged) return
       answering.unacknowledged--
       answering.wake?.resolve()
       this.#owner.onProgress()
@@ -116,8 +125,7 @@ export class Requests {
     for (const { wake } of [...this.#asked.values(), ...this.#answering.values()]) wake?.resolve()
   }
 
-  async #answer(id: number, request: Request): Promise<void> {
-    const answering: Answering = { unacknowledged: 0 }
+  async #answer(id: number, request: Request, answering: Answering): Promise<void> {
     this.#answering.set(id, answering)
     try {
       let part = new Writer()
@@ -157,9 +165,15 @@ const ITEM_HEADER_BYTES = 8
 
 /** Finds the items in a run of parts. It holds only what has come, whatever length is declared. */
 class ItemJoiner {
-  readonly #pieces: Uint8Array[] = []
+  readonly #maxBytes: number
+  /** A copy, since a view would keep alive the whole message that it came in. */
+  #item = new Writer()
   #declared = 0
   #missing = 0
+
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes
+  }
 
   get share(): number {
     return this.#missing === 0 ? 0 : 1 - this.#missing / this.#declared
@@ -169,13 +183,14 @@ class ItemJoiner {
     const reader = new Reader(part, 'A response')
     while (reader.remaining > 0) {
       if (this.#missing === 0) {
-        this.#declared = reader.uint(MAX_DOCUMENT_BYTES)
+        this.#declared = reader.uint(this.#maxBytes)
+        this.#item = new Writer()
         this.#missing = this.#declared
       }
       const piece = reader.raw(Math.min(this.#missing, reader.remaining))
-      this.#pieces.push(piece)
+      this.#item.raw(piece)
       this.#missing -= piece.length
-      if (this.#missing === 0) yield concatBytes(this.#pieces.splice(0))
+      if (this.#missing === 0) yield this.#item.finish()
     }
   }
 

@@ -1,8 +1,9 @@
-import { SdkError } from '../../base/errors.ts'
-import { MAX_MEMBERS } from '../../base/limits.ts'
+import { type ReportError, SdkError } from '../../base/errors.ts'
+import { MAX_DIRECTORY_BYTES, MAX_MEMBERS, MAX_MESSAGE_BYTES } from '../../base/limits.ts'
 import { type Runtime, Timer } from '../../base/runtime.ts'
 import type { Channel } from '../channel.ts'
-import type { MemberCard } from './member-card.ts'
+import { MAX_CARDS } from './envelopes.ts'
+import { type MemberCard, sizeOfCard } from './member-card.ts'
 import type { Neighbours } from './neighbours.ts'
 import { type GraphNode, Topology } from './topology.ts'
 
@@ -10,12 +11,13 @@ import { type GraphNode, Topology } from './topology.ts'
 const FLOOD_INTERVAL_MS = 50
 /** The card of a member that can't be reached is kept this long: the cards that lead to it may be on their way. */
 const UNREACHABLE_CARD_MS = 60_000
-/** Keeps a message of cards far below the size limit, whatever presence they carry. */
-const CARDS_IN_MESSAGE = 128
+/** A message of cards ends once it is this large, which leaves room for the largest card. */
+const CARDS_MESSAGE_BYTES = MAX_MESSAGE_BYTES / 2
 
 export interface DirectoryOwner {
   readonly localId: string
   readonly readOnly: boolean
+  readonly report: ReportError
   nextSerial(): number
   localPresence(): Uint8Array
   /** The graph, or some member's card, has changed. */
@@ -24,6 +26,7 @@ export interface DirectoryOwner {
 
 interface Held {
   card: MemberCard
+  size: number
   /** The neighbour that it came from, which needs no copy. */
   readonly from: string
   isFlooded: boolean
@@ -36,6 +39,8 @@ export class Directory {
   readonly #owner: DirectoryOwner
   readonly #neighbours: Neighbours
   readonly #held = new Map<string, Held>()
+  #heldBytes = 0
+  #wasFull = false
   readonly #timer: Timer
   #topology: Topology | undefined
   /** The links and tunnels on our last card. Undefined while a new card is due. */
@@ -84,18 +89,29 @@ export class Directory {
   }
 
   receive(cards: readonly MemberCard[], from: string): void {
+    let hasMadeRoom = false
     for (const card of cards) {
       const held = this.#held.get(card.peerId)
       const isFromOwner = card.peerId === from
       if (card.peerId === this.#owner.localId || (held && !isFromOwner && held.card.serial >= card.serial))
         continue
-      if (!held && this.#held.size >= MAX_MEMBERS && !this.#makeRoom() && !isFromOwner) {
-        throw new SdkError('LimitExceeded', `It names over ${MAX_MEMBERS} members`)
-      }
       const { presence, presenceSerial } =
         held && !isFromOwner && held.card.presenceSerial > card.presenceSerial ? held.card : card
       const newest = { ...card, presence, presenceSerial }
-      this.#held.set(card.peerId, { card: newest, from, isFlooded: false, unreachableSince: undefined })
+      const size = sizeOfCard(newest)
+      if (!this.#fits(card.peerId, size) && !hasMadeRoom) {
+        hasMadeRoom = true
+        this.#makeRoom()
+      }
+      // The sender may only be passing on what others made up, so it is not dropped. Neighbours always fit.
+      if (!isFromOwner && !this.#fits(card.peerId, size)) {
+        const problem = `over ${MAX_MEMBERS} members, or ${MAX_DIRECTORY_BYTES} bytes of their presence and links`
+        if (!this.#wasFull) this.#owner.report(new SdkError('LimitExceeded', `The session has ${problem}`))
+        this.#wasFull = true
+        continue
+      }
+      this.#heldBytes += size - (this.#held.get(card.peerId)?.size ?? 0)
+      this.#held.set(card.peerId, { card: newest, size, from, isFlooded: false, unreachableSince: undefined })
       this.#invalidate()
     }
   }
@@ -104,6 +120,10 @@ export class Directory {
   receivePresence(peerId: string, presenceSerial: number, presence: Uint8Array, from: string): boolean {
     const held = this.#held.get(peerId)
     if (!held || (peerId !== from && held.card.presenceSerial >= presenceSerial)) return false
+    const growth = presence.length - held.card.presence.length
+    if (peerId !== from && !this.#fits(peerId, held.size + growth)) return false
+    held.size += growth
+    this.#heldBytes += growth
     held.card = { ...held.card, presence: presence.slice(), presenceSerial }
     return true
   }
@@ -133,9 +153,7 @@ export class Directory {
         )
         .map(({ card }) => card)
       const cards = ownCard && route !== 'mesh' && (isNew || isCardNews) ? [ownCard, ...others] : others
-      for (let start = 0; start < cards.length; start += CARDS_IN_MESSAGE) {
-        this.#neighbours.send(channel, { type: 'cards', cards: cards.slice(start, start + CARDS_IN_MESSAGE) })
-      }
+      this.#send(channel, cards)
     }
     this.#unbriefed.clear()
     this.#owner.onCardsChanged()
@@ -144,6 +162,18 @@ export class Directory {
   close(): void {
     this.#isClosed = true
     this.#timer.stop()
+  }
+
+  #send(channel: Channel, all: readonly MemberCard[]): void {
+    let cards: MemberCard[] = []
+    let size = 0
+    for (const card of all) {
+      size += this.#held.get(card.peerId)?.size ?? 0
+      if (cards.push(card) < MAX_CARDS && size < CARDS_MESSAGE_BYTES && card !== all.at(-1)) continue
+      this.#neighbours.send(channel, { type: 'cards', cards })
+      cards = []
+      size = 0
+    }
   }
 
   #invalidate(): void {
@@ -168,17 +198,28 @@ export class Directory {
       held.isFlooded = false
       held.unreachableSince ??= now
       const isExpired = now - held.unreachableSince > UNREACHABLE_CARD_MS
-      if (isExpired && !this.#neighbours.channelTo(peerId)) this.#held.delete(peerId)
+      if (isExpired && !this.#neighbours.channelTo(peerId)) this.#forget(peerId)
     }
     return reachable
   }
 
-  #makeRoom(): boolean {
+  #fits(peerId: string, size: number): boolean {
+    const held = this.#held.get(peerId)
+    const growth = size - (held?.size ?? 0)
+    if (!held && this.#held.size >= MAX_MEMBERS) return false
+    return growth <= 0 || this.#heldBytes + growth <= MAX_DIRECTORY_BYTES
+  }
+
+  #forget(peerId: string): void {
+    this.#heldBytes -= this.#held.get(peerId)?.size ?? 0
+    this.#held.delete(peerId)
+  }
+
+  #makeRoom(): void {
     const { topology } = this
     for (const peerId of this.#held.keys()) {
-      if (!topology.reaches(peerId) && !this.#neighbours.channelTo(peerId)) this.#held.delete(peerId)
+      if (!topology.reaches(peerId) && !this.#neighbours.channelTo(peerId)) this.#forget(peerId)
     }
-    return this.#held.size < MAX_MEMBERS
   }
 
   #localNode(): GraphNode {

@@ -1,4 +1,9 @@
-import { MAX_FRAME_BYTES, MAX_MEMBERS, MAX_MESSAGE_BYTES, MAX_PRESENCE_BYTES } from '../../base/limits.ts'
+import {
+  MAX_FRAME_BYTES,
+  MAX_LIVE_MESSAGE_BYTES,
+  MAX_MESSAGE_BYTES,
+  MAX_PRESENCE_BYTES,
+} from '../../base/limits.ts'
 import { Reader, Writer } from '../../base/wire.ts'
 import { type Hop, type MemberCard, readCard, readPeer, writeCard, writePeer } from './member-card.ts'
 
@@ -41,10 +46,16 @@ const TYPES = [
   'whisper',
 ] as const
 
+/** Cards in one message. Each can name thousands of ids with a byte apiece. */
+export const MAX_CARDS = 128
 /** An offer with many candidates is a few kilobytes. */
 const MAX_SIGNAL_BYTES = 64 * 1024
+/** An envelope grows when it is passed on, and the next member must not drop us for that. */
+const MAX_ANY_PAYLOAD_BYTES = MAX_MESSAGE_BYTES - 1024
 const MAX_PAYLOAD_BYTES: Partial<Record<Envelope['type'], number>> = {
   presence: MAX_PRESENCE_BYTES,
+  updates: MAX_LIVE_MESSAGE_BYTES,
+  forcedUpdates: MAX_LIVE_MESSAGE_BYTES,
   tunnel: MAX_FRAME_BYTES,
   signal: MAX_SIGNAL_BYTES,
 }
@@ -69,11 +80,11 @@ export function decodeEnvelope(bytes: Uint8Array, hop: Hop): Envelope | undefine
   const reader = new Reader(bytes, 'A message')
   const type = TYPES[reader.byte()]
   if (!type) return undefined
-  const payload = (): Uint8Array => reader.bytes(MAX_PAYLOAD_BYTES[type] ?? MAX_MESSAGE_BYTES)
+  const payload = (): Uint8Array => reader.bytes(MAX_PAYLOAD_BYTES[type] ?? MAX_ANY_PAYLOAD_BYTES)
   const peer = (): string => readPeer(reader, hop)
   switch (type) {
     case 'cards':
-      return { type, cards: reader.list(MAX_MEMBERS, () => readCard(reader, hop)) }
+      return { type, cards: reader.list(MAX_CARDS, () => readCard(reader, hop)) }
     case 'tunnel':
     case 'signal':
       return { type, from: peer(), to: peer(), hopsLeft: reader.byte(), payload: payload() }

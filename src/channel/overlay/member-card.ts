@@ -16,6 +16,15 @@ export interface MemberCard {
   readonly presenceSerial: number
 }
 
+/** About what a string takes in memory besides its characters, and more than its header on the wire. */
+const ID_OVERHEAD_BYTES = 32
+
+/** At least the card's size on the wire, and about its size in memory. */
+export function sizeOfCard({ peerId, links, tunnels, presence }: MemberCard): number {
+  const ids = [peerId, ...links, ...tunnels]
+  return ids.reduce((size, id) => size + 3 * id.length + ID_OVERHEAD_BYTES, presence.length)
+}
+
 /** The two ends of the channel that a message travels on. */
 export interface Hop {
   readonly sender: string

@@ -1,5 +1,5 @@
 import { quote, type ReportError, SdkError } from '../../base/errors.ts'
-import { MAX_APP_MESSAGE_BYTES } from '../../base/limits.ts'
+import { MAX_BACKLOG_BYTES } from '../../base/limits.ts'
 import type { Channel, Route } from '../channel.ts'
 import type { Connection } from '../connection.ts'
 import type { Stream } from '../streams.ts'
@@ -20,9 +20,9 @@ const STREAM_OF: Partial<Record<Envelope['type'], Stream>> = {
  */
 const MAX_QUEUED_BYTES: Record<Stream, number> = {
   live: 1024 * 1024,
-  bulk: Infinity,
-  app: 4 * MAX_APP_MESSAGE_BYTES,
-  relay: 2 * MAX_APP_MESSAGE_BYTES,
+  bulk: MAX_BACKLOG_BYTES,
+  app: MAX_BACKLOG_BYTES,
+  relay: MAX_BACKLOG_BYTES / 2,
 }
 
 /** The peers that a session has a channel to, or is about to have. One peer may have several. */
@@ -78,8 +78,12 @@ export class Neighbours {
 
   send(channel: Channel, envelope: Envelope, stream: Stream = STREAM_OF[envelope.type] ?? 'live'): void {
     const isReliable = envelope.type === 'cards' || envelope.type === 'sync'
-    if (isReliable || channel.queuedBytes(stream) <= MAX_QUEUED_BYTES[stream]) {
+    if (channel.queuedBytes(stream) <= (isReliable ? MAX_BACKLOG_BYTES : MAX_QUEUED_BYTES[stream])) {
       channel.send(stream, encodeEnvelope(envelope, { sender: this.#localId, receiver: channel.peerId }))
+    } else if (isReliable) {
+      const error = new SdkError('LimitExceeded', `Over ${MAX_BACKLOG_BYTES} bytes wait for it to read them`)
+      // Only its own requests fill the bulk stream. Later, as the caller may be going through the channels.
+      queueMicrotask(() => (stream === 'bulk' ? channel.reject(error) : channel.restart(error)))
     } else if (stream === 'app') {
       const problem = `A message to peer ${quote(channel.peerId)} was dropped: too many wait for its slow link`
       this.#report(new SdkError('LimitExceeded', problem))

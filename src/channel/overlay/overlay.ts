@@ -45,7 +45,7 @@ export interface OverlayOptions {
   onSignal(peerId: string, signal: Uint8Array): void
   onSync(channel: Channel, payload: Uint8Array): void
   /** From a proven writer. Call `passOn` once they are known to be good. */
-  onUpdates(channel: Channel, payload: Uint8Array, passOn: () => void): void
+  onUpdates(channel: Channel, payload: Uint8Array, passOn: () => void, isAuthor: boolean): void
 }
 
 /** Makes a session's channels into one network: who is in it, and how a message reaches any or all of them. */
@@ -80,10 +80,10 @@ export class Overlay {
     })
     this.whispers = new Whispers(runtime, this.neighbours, this.tunnels, report)
     const { localPresence } = options
-    const owner = { localId, readOnly: credentials.readOnly, localPresence, nextSerial: this.#nextSerial }
+    const owner = { localId, readOnly: credentials.readOnly, report, localPresence }
     this.#directory = new Directory(
       runtime,
-      { ...owner, onCardsChanged: this.#onCardsChanged },
+      { ...owner, nextSerial: this.#nextSerial, onCardsChanged: this.#onCardsChanged },
       this.neighbours,
     )
   }
@@ -172,6 +172,8 @@ export class Overlay {
     const envelope = decodeEnvelope(bytes, { sender: peerId, receiver: this.#options.localId })
     if (!envelope) return
     if (envelope.type === 'cards') {
+      // None is ever sent through a tunnel, where any member could use the owner's id.
+      if (channel.route === 'mesh') return
       const isNewcomer =
         !this.#directory.cardOf(peerId) || !this.topology.linksOf(peerId).includes(this.#options.localId)
       this.#directory.receive(envelope.cards, peerId)
@@ -195,7 +197,7 @@ export class Overlay {
     this.#directory.flush()
     const passOn = (): void => this.#passOn(broadcast, channel.peerId)
     if (carriesDocuments(type)) {
-      this.#options.onUpdates(channel, payload, passOn)
+      this.#options.onUpdates(channel, payload, passOn, origin === channel.peerId)
       return
     }
     if (type === 'message') this.#options.onAppMessage(origin, payload)

@@ -5,6 +5,8 @@ export type GraphNode = Pick<MemberCard, 'readOnly' | 'links' | 'tunnels'>
 /** `members`: over links, through anyone. `writers`: over links and tunnels, but only writers pass things on. */
 export type Audience = 'members' | 'writers'
 
+const SHORT_LIST = 16
+
 /**
  * The member graph at one moment. Everyone who has the same cards finds the same shortest-path tree for
  * each origin, so a broadcast reaches each member once with no negotiation.
@@ -15,6 +17,7 @@ export class Topology {
   /** For each reachable member, nearest first, the member before it on the way from here. */
   readonly #parents: Map<string, string>
   readonly #children = new Map<string, string[]>()
+  readonly #listed = new Map<readonly string[], Set<string>>()
   #graph: Map<string, string[]> | undefined
 
   /** `nodes` includes the local peer, and must not change afterwards. */
@@ -82,7 +85,15 @@ export class Topology {
   #edges(peerId: string, kind: 'links' | 'tunnels'): string[] {
     const listed = this.#nodes.get(peerId)?.[kind] ?? []
     if (peerId === this.#localId) return listed.filter((other) => this.#nodes.has(other))
-    return listed.filter((other) => this.#nodes.get(other)?.[kind].includes(peerId))
+    return listed.filter((other) => this.#lists(this.#nodes.get(other)?.[kind], peerId))
+  }
+
+  /** Through a set where the list is long, or a dense graph would take cubic time. */
+  #lists(ids: readonly string[] = [], peerId: string): boolean {
+    if (ids.length <= SHORT_LIST) return ids.includes(peerId)
+    const set = this.#listed.get(ids) ?? new Set(ids)
+    this.#listed.set(ids, set)
+    return set.has(peerId)
   }
 
   #search(start: string, next: (peerId: string) => readonly string[]): Map<string, string> {

@@ -69,15 +69,20 @@ export class Changes {
     }
   }
 
-  /** The changed part as `doc` has it now, in whichever encoding suits its size. */
-  encode(doc: Y.Doc): Update {
-    const runs = [...this.#since]
+  /** The new items of each client, as `doc` has them now. */
+  runs(doc: Y.Doc): { client: number; clock: number; items: (Y.Item | Y.GC)[] }[] {
+    return [...this.#since]
       .filter(([client, clock]) => clock < Y.getState(doc.store, client))
       .sort(byClientDescending)
       .map(([client, clock]) => {
         const all = doc.store.clients.get(client) ?? []
         return { client, clock, items: all.slice(Y.findIndexSS(all, clock)) }
       })
+  }
+
+  /** The changed part as `doc` has it now, in whichever encoding suits its size. */
+  encode(doc: Y.Doc): Update {
+    const runs = this.runs(doc)
     const itemCount = runs.reduce((count, run) => count + run.items.length, 0)
 
     const write = (encoder: Y.UpdateEncoderV1 | Y.UpdateEncoderV2): Uint8Array => {

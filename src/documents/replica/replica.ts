@@ -1,11 +1,13 @@
 import * as Y from 'yjs'
 import { Emitter } from '../../base/emitter.ts'
 import { type ReportError, SdkError, wrapError } from '../../base/errors.ts'
-import { MAX_WAITING_BYTES } from '../../base/limits.ts'
+import { MAX_VALUE_DEPTH, MAX_WAITING_BYTES } from '../../base/limits.ts'
 import { Changes } from './changes.ts'
 import {
   applyUpdate,
+  checkStruct,
   type DecodedUpdate,
+  decodeTrusted,
   decodeUpdate,
   mergeUpdates,
   ownCopy,
@@ -31,6 +33,8 @@ export interface ReplicaChange {
 /** The history is replaced by one update when it grows past these, which bounds memory and rebuilds. */
 const MAX_HISTORY_UPDATES = 4096
 const HISTORY_SLACK_BYTES = 1024 * 1024
+/** An update is parked only while this many times its size waits. A larger one is merged, which drops repeats. */
+const PARKING_RATIO = 8
 
 /**
  * The copy of a document that hashes, sync and storage use. No observer, undo manager or app code is near
@@ -65,7 +69,12 @@ export class Replica {
 
   /** Some update arrived before one that it depends on. */
   get isWaiting(): boolean {
-    return this.#waitingBytes() > 0
+    return this.waitingBytes > 0
+  }
+
+  get waitingBytes(): number {
+    const { pendingStructs, pendingDs } = this.#doc.store
+    return (pendingStructs?.update.length ?? 0) + (pendingDs?.length ?? 0) + this.#parkedBytes
   }
 
   subscribe(listener: (change: ReplicaChange) => void): () => void {
@@ -81,21 +90,25 @@ export class Replica {
     const update = source === 'view' ? input : ownCopy(input)
     const trusted = source === 'view' || source === 'storage'
     const wasWaiting = this.isWaiting
-    const decoded = trusted && !wasWaiting ? undefined : decodeUpdate(update)
-    const waitingBefore = this.#waitingBytes()
+    const decoded = trusted ? undefined : decodeUpdate(update)
+    const waitingBefore = this.waitingBytes
+    const isParked = this.#shouldPark(update, decoded)
+    if (isParked && !trusted && waitingBefore + update.bytes.length > MAX_WAITING_BYTES) throw tooMuchWaits()
 
     let changes = new Changes()
-    if (wasWaiting && decoded && this.#mustWait(decoded)) this.#park(update)
+    if (isParked) this.#park(update)
     else changes = this.#integrateOrRebuild(update)
 
-    const waitingAfter = this.#waitingBytes()
+    const waitingAfter = this.waitingBytes
     if (!trusted && waitingAfter > Math.max(waitingBefore, MAX_WAITING_BYTES)) {
       this.#rebuild()
-      throw new SdkError('LimitExceeded', `Over ${MAX_WAITING_BYTES} bytes of updates wait for a missing one`)
+      throw tooMuchWaits()
     }
     if (changes.isEmpty && !wasWaiting && waitingAfter === 0) return false
     this.#remember(update)
     this.#events.emit({ source, update, changes, waiting: wasWaiting || waitingAfter > 0 })
+    // A smaller update has no room for that many levels.
+    if (source === 'view' && update.bytes.length > MAX_VALUE_DEPTH) this.#warnIfRefusable(changes)
     return !changes.isEmpty || waitingAfter !== waitingBefore
   }
 
@@ -142,12 +155,19 @@ export class Replica {
     return parts.length > 0 ? [mergeUpdates(parts)] : []
   }
 
-  #waitingBytes(): number {
-    const { pendingStructs, pendingDs } = this.#doc.store
-    return (pendingStructs?.update.length ?? 0) + (pendingDs?.length ?? 0) + this.#parkedBytes
+  #warnIfRefusable(changes: Changes): void {
+    try {
+      for (const { items } of changes.runs(this.#doc)) items.forEach(checkStruct)
+    } catch (cause) {
+      this.#report(
+        wrapError('LimitExceeded', 'An edit is kept, but peers refuse it until it is undone', cause),
+      )
+    }
   }
 
-  #mustWait({ structs, ds }: DecodedUpdate): boolean {
+  #shouldPark(update: Update, decoded?: DecodedUpdate): boolean {
+    if (PARKING_RATIO * update.bytes.length >= this.waitingBytes) return false
+    const { structs, ds } = decoded ?? decodeTrusted(update)
     const stateOf = (client: number): number => Y.getState(this.#doc.store, client)
     return (
       structs.length + ds.clients.size > 0 &&
@@ -215,7 +235,7 @@ export class Replica {
     this.#doc = emptyDoc()
     this.#unpark()
     for (const update of this.#history) {
-      if (this.isWaiting && this.#mustWait(decodeUpdate(update))) this.#park(update)
+      if (this.#shouldPark(update)) this.#park(update)
       else this.#integrate(update)
     }
   }
@@ -236,6 +256,10 @@ export class Replica {
     this.#history = this.state()
     this.#historyBytes = this.#history[0]?.bytes.length ?? 0
   }
+}
+
+function tooMuchWaits(): SdkError {
+  return new SdkError('LimitExceeded', `Over ${MAX_WAITING_BYTES} bytes of updates wait for a missing one`)
 }
 
 function emptyDoc(): Y.Doc {

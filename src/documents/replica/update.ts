@@ -1,5 +1,6 @@
 import * as Y from 'yjs'
 import { SdkError, toSdkError } from '../../base/errors.ts'
+import { MAX_VALUE_DEPTH } from '../../base/limits.ts'
 import type { Reader, Writer } from '../../base/wire.ts'
 
 /** A Yjs update in either of Yjs's encodings: 1 is smaller for a keystroke, 2 for a document. */
@@ -49,14 +50,23 @@ export function ownCopy(update: Update): Update {
   return { encoding: update.encoding, bytes: new Uint8Array(update.bytes) }
 }
 
-/** Parses an untrusted update without touching any document. Throws `SerializationError`. */
+/** For our own edits and records, which are kept even where peers would refuse them. */
+export function decodeTrusted({ encoding, bytes }: Update): DecodedUpdate {
+  try {
+    return encoding === 1 ? Y.decodeUpdate(bytes) : Y.decodeUpdateV2(bytes)
+  } catch (cause) {
+    throw toSdkError('SerializationError', 'The bytes are not a Yjs update', cause)
+  }
+}
+
+/** Parses an untrusted update without touching any document. Throws `SerializationError` or `LimitExceeded`. */
 export function decodeUpdate(update: Update): DecodedUpdate {
   try {
     const decoded = Y.decodeUpdateV2(
       update.bytes,
       update.encoding === 1 ? Y.UpdateDecoderV1 : BoundedDecoderV2,
     )
-    for (const { id, length } of decoded.structs) checkRange(id.client, id.clock, length)
+    for (const struct of decoded.structs) checkStruct(struct)
     for (const [client, ranges] of decoded.ds.clients) {
       for (const { clock, len } of ranges) checkRange(client, clock, len)
     }
@@ -72,6 +82,37 @@ const MAX_CLOCK = 2 ** 30
 function checkRange(client: number, clock: number, length: number): void {
   if (Number.isSafeInteger(client) && client >= 0 && length > 0 && clock + length <= MAX_CLOCK) return
   throw new SdkError('SerializationError', 'A Yjs update names an impossible range of edits')
+}
+
+/** Refuses what Yjs would take now, and fail on once it is no longer waiting or is encoded again. */
+export function checkStruct(struct: Y.AbstractStruct): void {
+  checkRange(struct.id.client, struct.id.clock, struct.length)
+  if (!(struct instanceof Y.Item)) return
+  const { id, origin, rightOrigin, parent, content } = struct
+  for (const other of [origin, rightOrigin, parent]) {
+    if (other instanceof Y.ID && other.client === id.client && other.clock >= id.clock) {
+      throw new SdkError('SerializationError', 'A Yjs update has an edit that depends on a later one')
+    }
+  }
+  if (content instanceof Y.ContentString || content instanceof Y.ContentDeleted) return
+  if (content instanceof Y.ContentDoc) checkDepth(content.opts, 0)
+  else if (content instanceof Y.ContentAny || content instanceof Y.ContentJSON) checkDepth(content.arr, -1)
+  else if (content instanceof Y.ContentFormat) checkJsonValue(content.value)
+  else if (content instanceof Y.ContentEmbed) checkJsonValue(content.embed)
+}
+
+/** Yjs's first encoding writes formats and embeds as JSON, and its second admits more. */
+function checkJsonValue(value: unknown): void {
+  checkDepth(value, 0)
+  if (JSON.stringify(value) === undefined) throw new TypeError('a format or embed has no value')
+}
+
+function checkDepth(value: unknown, depth: number): void {
+  if (depth > MAX_VALUE_DEPTH) {
+    throw new SdkError('LimitExceeded', `A value is nested more than ${MAX_VALUE_DEPTH} levels deep`)
+  }
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return
+  for (const child of Object.values(value)) checkDepth(child, depth + 1)
 }
 
 /** Run lengths let a few bytes declare endless items. Our encoder never writes more items than bytes. */
