@@ -1,7 +1,7 @@
 import { quote, SdkError } from '../../base/errors.ts'
 import { type Runtime, Timer } from '../../base/runtime.ts'
 import type { Link, LinkListener } from './link.ts'
-import { MAX_PARTS, MAX_PARTS_BYTES, type Purpose, type SignalBody } from './signals.ts'
+import { MAX_PARTS, MAX_PARTS_BYTES, type Purpose, type Refusal, type SignalBody } from './signals.ts'
 
 /** For an answer, and then again for the link. ICE through TURN takes a few seconds at worst. */
 export const CONNECT_TIMEOUT_MS = 10_000
@@ -85,17 +85,21 @@ export class Attempt {
     if (this.#parts.length === 0) return
     const { peerId, name, serial, initiator, purpose } = this.options
     const description = { to: peerId, attempt: name, serial, parts: this.#parts }
-    this.send(initiator ? { ...description, type: 'offer', purpose } : { ...description, type: 'answer' })
+    this.#send(initiator ? { ...description, type: 'offer', purpose } : { ...description, type: 'answer' })
   }
 
-  send(signal: SignalBody & { to: string }): void {
-    for (const route of this.route ? [this.route] : this.options.routes()) route.send(signal, this.viaServer)
+  refuse(reason: Refusal): void {
+    this.#send({ type: 'refuse', to: this.options.peerId, attempt: this.options.name, reason })
   }
 
   /** Leaves the link as it is. */
   stop(): void {
     this.#deadline.stop()
     this.#resend.stop()
+  }
+
+  #send(signal: SignalBody & { to: string }): void {
+    for (const route of this.route ? [this.route] : this.options.routes()) route.send(signal, this.viaServer)
   }
 
   #addOwnPart(part: Uint8Array): void {

@@ -197,14 +197,14 @@ export class Mesh implements NetworkTransport {
 
   #leave(room: MeshRoom): void {
     if (!this.#rooms.delete(room)) return
+    for (const peer of [...this.#peers.values()]) {
+      const used =
+        (peer.paired && peer.link) || [...this.#rooms].some(({ neighbourhood }) => neighbourhood.uses(peer))
+      if (!used && (peer.active || this.#rooms.size === 0)) peer.drop('bye')
+      if (peer.attempt?.route === room) peer.attempt.route = undefined
+    }
     room.leave()
     this.#signaling.unsubscribe(room)
-    for (const peer of [...this.#peers.values()]) {
-      if (peer.attempt?.route === room) peer.attempt.route = undefined
-      if (peer.paired && peer.link) continue
-      const used = [...this.#rooms].some(({ neighbourhood }) => neighbourhood.uses(peer))
-      if (!used && (peer.active || this.#rooms.size === 0)) peer.drop('bye')
-    }
     if (this.#rooms.size > 0) return
     this.#stopWatchingWake?.()
     this.#stopWatchingWake = undefined

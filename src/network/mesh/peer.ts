@@ -106,6 +106,8 @@ export class Peer {
   /** Ends the link after what was sent on it, and any attempt at one. */
   drop(farewell: Farewell): void {
     if (farewell === 'apart') this.keptApart = true
+    // Otherwise the other end would wait, and then blame the network.
+    this.attempt?.refuse(farewell === 'apart' ? farewell : 'full')
     this.#abandonAttempt()
     this.#rest.stop()
     this.#settle(new SdkError('ConnectionFailed', `Connecting to peer ${quote(this.id)} was called off`))
@@ -227,7 +229,6 @@ export class Peer {
 
   #attemptFailed(attempt: Attempt, fault: unknown): void {
     const peer = `peer ${quote(this.id)}`
-    const { initiator, name } = attempt.options
     if (fault !== undefined) {
       this.#fail(wrapError('ConnectionFailed', `A link to ${peer} could not be set up`, fault), true)
     } else if (!attempt.instance) {
@@ -235,8 +236,8 @@ export class Peer {
         new SdkError('PeerNotFound', `No answer came from ${peer}, by signaling or other peers`),
         false,
       )
-    } else if (initiator) {
-      attempt.send({ type: 'refuse', to: this.id, attempt: name, reason: 'noRoute' })
+    } else if (attempt.options.initiator) {
+      attempt.refuse('noRoute')
       this.#fail(noRoute(this.id), true)
     } else {
       // Without the dialling end's verdict this proves nothing: the offer may have been a replay.

@@ -6,11 +6,12 @@ import { noise } from './noise.ts'
 const MARKED_EDIT_LENGTH = 3000
 
 export function joinCrowd(sim: Simulation, count: number) {
-  return Array.from({ length: count }, () => {
-    const client = sim.addClient()
-    const session = client.createSession('crowd')
-    return { client, session, notes: session.openTextDoc('notes') }
-  })
+  return Array.from({ length: count }, () => openNotes(sim.addClient()))
+}
+
+export function openNotes(client: Client) {
+  const session = client.createSession('crowd')
+  return { client, session, notes: session.openTextDoc('notes') }
 }
 
 export type Crowd = ReturnType<typeof joinCrowd>

@@ -4,10 +4,15 @@ import { World } from '../../../src/testing/simulation/world.ts'
 
 const RELAY_MS = 30
 
+type Graph = Map<string, string[]>
+
 /** Meshes with no client above them. Their rooms learn who is linked to whom by looking at the links. */
 export class MeshHarness {
   readonly world: World
   readonly nodes: MeshNode[] = []
+  /** By topic and peer, until the next change. */
+  readonly graphs = new Map<string, Map<string, Graph>>()
+  readonly #byId = new Map<string, MeshNode>()
 
   constructor(seed = 1, latencyMs: number | [number, number] = [10, 50]) {
     this.world = new World(seed, latencyMs)
@@ -16,6 +21,7 @@ export class MeshHarness {
   add(peerId: string, { maxLinks = 12, signaling = true } = {}) {
     const node = new MeshNode(this, peerId, maxLinks, signaling)
     this.nodes.push(node)
+    this.#byId.set(peerId, node)
     return node
   }
 
@@ -39,10 +45,11 @@ export class MeshHarness {
   }
 
   find(peerId: string) {
-    return this.nodes.findLast((node) => node.id === peerId)
+    return this.#byId.get(peerId)
   }
 
   changed() {
+    this.graphs.clear()
     for (const node of this.nodes) for (const { handle } of node.rooms.values()) handle?.membersChanged()
   }
 }
@@ -55,6 +62,7 @@ export class MeshNode {
   readonly errors: SdkError[] = []
   readonly states: SignalingState[] = []
   readonly rooms = new Map<string, { secret: number; handle?: RoomHandle }>()
+  readonly linked = new Set<string>()
   strangers = 0
   mostLinks = 0
   readonly #harness: MeshHarness
@@ -67,6 +75,8 @@ export class MeshNode {
     this.mesh.subscribe((event) => {
       this.events.push(event)
       this.mostLinks = Math.max(this.mostLinks, this.links.length)
+      if (event.type === 'peerConnected') this.linked.add(event.peerId)
+      if (event.type === 'peerDisconnected') this.linked.delete(event.peerId)
       if (event.type !== 'message') harness.changed()
     })
   }
@@ -109,16 +119,22 @@ export class MeshNode {
   }
 
   members(topic = 'room') {
+    const harness = this.#harness
+    const known = harness.graphs.get(topic)?.get(this.id)
+    if (known) return known
     const secret = this.rooms.get(topic)?.secret
-    const graph = new Map<string, string[]>([[this.id, []]])
+    const graphs = harness.graphs.get(topic) ?? new Map<string, Graph>()
+    const graph: Graph = new Map([[this.id, []]])
     for (const id of graph.keys()) {
-      const neighbours = (this.#harness.find(id)?.mesh.connectedPeers() ?? []).filter((next) => {
-        const other = this.#harness.find(next)
-        return other?.rooms.get(topic)?.secret === secret && other?.mesh.connectedPeers().includes(id)
+      const neighbours = [...(harness.find(id)?.linked ?? [])].filter((next) => {
+        const other = harness.find(next)
+        return other?.rooms.get(topic)?.secret === secret && other?.linked.has(id)
       })
       graph.set(id, neighbours)
+      graphs.set(id, graph)
       for (const next of neighbours) if (!graph.has(next)) graph.set(next, [])
     }
+    harness.graphs.set(topic, graphs)
     return graph
   }
 }

@@ -36,6 +36,18 @@ describe('linking', () => {
     expect([a.links, b.links]).toEqual([['b'], ['a']])
   })
 
+  test('a peer that leaves just after it answered is not reported as out of reach', async () => {
+    const net = new MeshHarness()
+    const a = net.add('a').join()
+    await net.advance(1000)
+    const b = net.add('b').join()
+    await net.world.clock.run(1000, () => b.host.connectionsMade > 0)
+    await net.advance(5)
+    b.leave()
+    await net.advance(60_000)
+    expect([a.errors, a.events]).toEqual([[], []])
+  })
+
   test('an idle link lives on for a few bytes a second', async () => {
     const [net, a, b] = await linked('a', 'b')
     await net.advance(600_000)
