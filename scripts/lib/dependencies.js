@@ -18,9 +18,9 @@ export function ensureDependencies() {
   const names = Object.keys({ ...dependencies, ...devDependencies })
   if (names.every((name) => existsSync(join(ROOT, 'node_modules', name, 'package.json')))) return
   console.log('Installing dependencies.')
-  // Through a shell, because npm is a batch file on Windows.
+  // Through a shell, because npm is a batch file on Windows. Our scripts run the source, and need no build.
   const options = { cwd: ROOT, stdio: 'inherit', shell: true }
-  if (spawnSync('npm ci --include=dev --no-audit --no-fund', options).status !== 0) {
+  if (spawnSync('npm ci --include=dev --ignore-scripts --no-audit --no-fund', options).status !== 0) {
     throw new Error('`npm ci` failed. Its output above says why.')
   }
 }

@@ -1,0 +1,180 @@
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { publint } from 'publint'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { entries, ROOT } from '../../scripts/lib/entries.js'
+import { serveFiles, useBrowser } from '../browser/support/index.ts'
+import { freePort, startProcess } from '../support/processes.ts'
+import { startTestSignaling } from '../support/signaling-socket.ts'
+import { installApp, makeGitUrl, packTarball, run, USER_ENVIRONMENT } from './support/install.ts'
+import { expectTwoBrowsersToSync, readmePage } from './support/readme-app.ts'
+
+const INSTALL_TIMEOUT_MS = 600_000
+const VITE = 'node_modules/vite/bin/vite.js'
+
+const browser = useBrowser({ sdk: false })
+const parent = mkdtempSync(join(tmpdir(), 'reconverge-package-'))
+const apps = { 'a tarball': join(parent, 'from-tarball'), 'a git URL': join(parent, 'from-git') }
+const app = apps['a tarball']
+let tarball: string
+
+beforeAll(async () => {
+  tarball = await packTarball(parent)
+  await installApp(app, tarball, 'vite')
+  await installApp(apps['a git URL'], await makeGitUrl(parent), 'vite')
+}, INSTALL_TIMEOUT_MS)
+afterAll(() => rmSync(parent, { recursive: true, force: true }))
+
+const startNode = (cwd: string, ...args: string[]) =>
+  startProcess(process.execPath, args, { cwd, env: USER_ENVIRONMENT })
+const runModule = (code: string) => startNode(app, '--input-type=module', '--eval', code).ended
+
+async function startVite(cwd: string, command: 'dev' | 'preview') {
+  const vite = startNode(cwd, VITE, command, '--host', '127.0.0.1', '--port', `${await freePort()}`)
+  const [url] = await vite.waitFor(/http:\/\/127\.0\.0\.1:\d+\//)
+  return url
+}
+
+describe.for(Object.keys(apps))("installed from %s, the README's example syncs two browsers", (source) => {
+  const folder = apps[source]
+
+  test('in a bare Vite app in development', async () => {
+    writeFileSync(join(folder, 'index.html'), readmePage((await startTestSignaling()).url))
+    await expectTwoBrowsersToSync(browser, await startVite(folder, 'dev'))
+  })
+
+  test('in a bare Vite app in production, with the installed signaling command', async () => {
+    const signal = startProcess(join(folder, 'node_modules/.bin/reconverge'), ['signal', '--port', '0'])
+    writeFileSync(join(folder, 'index.html'), readmePage((await signal.waitFor(/ws:\S+(?=\s)/))[0]))
+    expect(await startNode(folder, VITE, 'build').ended).toMatchObject({ code: 0, stderr: '' })
+    await expectTwoBrowsersToSync(browser, await startVite(folder, 'preview'))
+  })
+
+  test('from a single file, with no bundler', async () => {
+    const site = await serveFiles(
+      new Map([
+        ['index.html', readmePage((await startTestSignaling()).url, './reconverge.min.js')],
+        [
+          'reconverge.min.js',
+          readFileSync(join(folder, 'node_modules/reconverge/dist/reconverge.min.js'), 'utf8'),
+        ],
+      ]),
+    )
+    onTestFinished(() => site.close())
+    await expectTwoBrowsersToSync(browser, site.url)
+  })
+})
+
+test('publint has nothing to say', async () => {
+  const { messages } = await publint({ pack: { tarball: new Uint8Array(readFileSync(tarball)).buffer } })
+  expect(messages).toEqual([])
+})
+
+test('the single file comes with the licences of what it holds', () => {
+  const licences = readFileSync(
+    join(app, 'node_modules/reconverge/dist/reconverge.min.js.LICENSE.txt'),
+    'utf8',
+  )
+  for (const name of ['reconverge', 'yjs', 'simple-peer', 'localforage'])
+    expect(licences).toMatch(new RegExp(`^${name} \\d`, 'm'))
+})
+
+test('the types of every entry resolve under bundler and nodenext', {
+  timeout: INSTALL_TIMEOUT_MS,
+}, async () => {
+  const editors = ['@codemirror/state', '@codemirror/view', 'y-codemirror.next', 'quill', 'quill-cursors']
+  const folder = await installApp(join(parent, 'typed'), tarball, '@types/react', 'react', ...editors)
+  writeFileSync(
+    join(folder, 'app.ts'),
+    `${entries.map(({ name, id }) => `export * as ${id} from '${name}'`).join('\n')}
+    import { Client } from 'reconverge'
+    import { createNodeClient, LevelStorage } from 'reconverge/node'
+    const client: Client = createNodeClient({ storage: new LevelStorage('data') })
+    // @ts-expect-error Fails to compile if the types were lost, and any call would do.
+    client.createSession('team').openTextDoc('notes').insert('Hello', 0)`,
+  )
+  const tsc = [
+    join(ROOT, 'node_modules/typescript/bin/tsc'),
+    'app.ts',
+    '--noEmit',
+    '--strict',
+    '--target',
+    'es2022',
+  ]
+  for (const [module, resolution] of [
+    ['esnext', 'bundler'],
+    ['nodenext', 'nodenext'],
+  ]) {
+    const { stdout } = await startNode(folder, ...tsc, '--module', module, '--moduleResolution', resolution)
+      .ended
+    // Without skipLibCheck, so that our declarations are checked too. Faults in other packages' are theirs.
+    expect(stdout.split('\n').filter((line) => /^(?!node_modules\/(?!reconverge\/))\S/.test(line))).toEqual(
+      [],
+    )
+  }
+})
+
+test('importing it in Node throws nothing, and starts no socket or timer', async () => {
+  const result = await runModule(`
+    import { createHook } from 'node:async_hooks'
+    const started = []
+    createHook({ init: (id, type) => /Timeout|TCP|UDP|MESSAGEPORT|GETADDR/.test(type) && started.push(type) }).enable()
+    for (const entry of ['', '/testing', '/node', '/signaling']) await import('reconverge' + entry)
+    console.log(JSON.stringify(started))`)
+  expect(result).toEqual({ code: 0, stdout: '[]\n', stderr: '' })
+})
+
+test("all entries share one copy of each class, and documents are made with the app's Yjs", async () => {
+  const result = await runModule(`
+    import { Client, SdkError, TextDoc } from 'reconverge'
+    import { startSignaling } from 'reconverge/signaling'
+    import { createSimulation } from 'reconverge/testing'
+    import * as Y from 'yjs'
+    const simulation = createSimulation({ seed: 1 })
+    console.log(
+      simulation.addClient() instanceof Client,
+      (await startSignaling({ port: -1 }).catch((error) => error)) instanceof SdkError,
+      new TextDoc('notes').ydoc instanceof Y.Doc,
+    )
+    await simulation.close()`)
+  expect(result).toEqual({ code: 0, stdout: 'true true true\n', stderr: '' })
+  expect((await run(app, 'npm', 'ls', 'yjs', '--parseable', '--all')).trim().split('\n')).toHaveLength(1)
+})
+
+test('a Y.Doc from another copy of Yjs is refused clearly', async () => {
+  cpSync(join(app, 'node_modules/yjs/dist/yjs.mjs'), join(app, 'other-yjs.js'))
+  const { code, stdout } = await runModule(`
+    import { Client } from 'reconverge'
+    import * as Other from './other-yjs.js'
+    const client = Client.withMemoryTransport()
+    try {
+      client.createSession('team').openYDoc('notes', { ydoc: new Other.Doc() })
+    } catch (error) {
+      console.log(error.code, error.message)
+    }
+    await client.close()`)
+  expect({ code, stdout }).toEqual({
+    code: 0,
+    stdout: expect.stringMatching(/^InvalidArgument .*cop(y|ies)/),
+  })
+})
+
+test('optional packages are left out, and a missing one gives its install command', async () => {
+  for (const name of ['redis', 'node-datachannel', 'classic-level', 'react', 'quill', '@codemirror/view']) {
+    expect(existsSync(join(app, 'node_modules', name)), name).toBe(false)
+  }
+  const command = (args: string) =>
+    startNode(app, 'node_modules/reconverge/dist/command.js', ...args.split(' ')).ended
+  const failure = (names: string) => ({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringMatching(new RegExp(`^reconverge: .* Run: npm install ${names}\n$`)),
+  })
+  expect(await command('signal --port 0 --redis redis://127.0.0.1:1')).toEqual(failure('redis'))
+  expect(await command('peer --signaling ws://127.0.0.1:1 --session a --data data')).toEqual(
+    failure('classic-level'),
+  )
+  const { stderr } = await runModule(`(await import('reconverge/node')).createNodeClient()`)
+  expect(stderr).toContain('which is not installed. Run: npm install node-datachannel')
+})
