@@ -60,7 +60,8 @@ export class DocumentView {
   #queued: DocumentEvent[] = []
   #described: DocumentEvent[] = []
   #describedWork = 0
-  readonly #ownEdits = new WeakSet<Y.Transaction>()
+  /** Yjs finishes one transaction before it calls observers of the next, so only the latest matters. */
+  #ownEdit: Y.Transaction | undefined
 
   constructor(id: string, kind: DocumentKind, host?: DocumentHost) {
     this.id = id
@@ -74,7 +75,7 @@ export class DocumentView {
     ydoc.on('afterTransaction', skipTidying)
     ydoc.on('afterAllTransactions', this.#deliver)
     this.undoHistory = new UndoHistory(ydoc, runtime, (transaction) => {
-      if (!this.#ownEdits.has(transaction) || transaction.origin === ORIGINS.ignored) return 'ignored'
+      if (transaction !== this.#ownEdit || transaction.origin === ORIGINS.ignored) return 'ignored'
       return transaction.origin === ORIGINS.step ? 'step' : 'keystroke'
     })
     if (!host) this.#settle()
@@ -220,10 +221,11 @@ export class DocumentView {
   readonly #record = (transaction: Y.Transaction): void => {
     const fromReplica = transaction.origin === FROM_REPLICA
     const changed = fromReplica ? new Changes().addTransaction(transaction) : this.link.record(transaction)
-    const described = this.#described.splice(0)
+    const described = this.#described
+    this.#described = []
     this.#describedWork = 0
     if (!changed) return
-    if (transaction.local) this.#ownEdits.add(transaction)
+    if (transaction.local) this.#ownEdit = transaction
     if (!this.events.hasListeners) return
     if (!transaction.local) this.#queued.push({ type: 'remoteUpdate' })
     else {

@@ -74,8 +74,9 @@ export class UndoHistory {
   /** Forgets the oldest steps and frees what they kept. Call it outside any transaction. */
   trim(): void {
     const { undoStack } = this.#manager
+    if (undoStack.length <= MAX_UNDO_STEPS) return
     const { store, gc, gcFilter } = this.#doc
-    for (const { deletions } of undoStack.splice(0, Math.max(0, undoStack.length - MAX_UNDO_STEPS))) {
+    for (const { deletions } of undoStack.splice(0, undoStack.length - MAX_UNDO_STEPS)) {
       for (const [client, ranges] of deletions.clients) {
         const items = store.clients.get(client) ?? []
         for (const { clock, len } of ranges) {
