@@ -100,7 +100,7 @@ export class Lab {
 
   async #load(context: BrowserContext): Promise<Page> {
     const entries = ['test/bench/pages/index.ts']
-    this.#site ??= serveBundle({ entries, sdk: false }).then((site) => this.#keep(site))
+    this.#site ??= serveBundle({ entries, sdk: false, minify: true }).then((site) => this.#keep(site))
     this.chromiumVersion = context.browser().version()
     context.on('weberror', (event) => this.#fail(event.error()))
     const page = await context.newPage()

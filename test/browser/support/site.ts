@@ -19,6 +19,8 @@ export interface BundleOptions {
   entries?: string[]
   /** False leaves out `window.reconverge`. */
   sdk?: boolean
+  /** As an app would ship it. */
+  minify?: boolean
 }
 
 /** Serves files from memory on a free loopback port. */
@@ -40,7 +42,8 @@ export async function serveFiles(files: Map<string, string | Uint8Array>): Promi
 }
 
 /** Serves an empty page with the globals `reconverge` and `Y`, which sets `pageReady` once they are there. */
-export async function serveBundle({ entries = [], sdk = true }: BundleOptions = {}): Promise<Site> {
+export async function serveBundle(options: BundleOptions = {}): Promise<Site> {
+  const { entries = [], sdk = true, minify = false } = options
   const script = [
     sdk ? `import * as reconverge from 'reconverge'; window.reconverge = reconverge` : '',
     `import * as Y from 'yjs'; window.Y = Y`,
@@ -65,7 +68,7 @@ export async function serveBundle({ entries = [], sdk = true }: BundleOptions = 
     ],
     build: {
       write: false,
-      minify: false,
+      minify,
       cssCodeSplit: false,
       rolldownOptions: { input, output: { entryFileNames: 'page.js' } },
     },
