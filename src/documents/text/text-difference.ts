@@ -15,6 +15,8 @@ export interface Splice {
 const COMPARISON_BUDGET = 4000 ** 2
 /** Longer texts are first cut at lines, and then at words, that each side has exactly once. */
 const TOKENS = [/[^\n]*\n|[^\n]+/g, /\S+\s*|\s+/g]
+const BEYOND_ASCII = /\P{ASCII}/gu
+const FIRST_CODE = 0x100
 
 /** The edits that turn `before` into `after`, touching little and never splitting a surrogate pair. */
 export function textDifference(before: string, after: string): Splice[] {
@@ -61,7 +63,12 @@ function characterSplices(before: string, after: string, offset: number): Splice
   const splices: { position: number; remove: number; insert: string }[] = []
   let position = offset
   let open: (typeof splices)[number] | undefined
-  for (const [operation, text] of diff(before, after, undefined, true)) {
+  // fast-diff's clean-up splits surrogate pairs, so each character beyond ASCII goes in as one code unit.
+  const characters = [...new Set((before + after).match(BEYOND_ASCII))]
+  const codes = new Map(characters.map((it, index) => [it, String.fromCharCode(FIRST_CODE + index)]))
+  const encode = (text: string): string => text.replace(BEYOND_ASCII, (it) => codes.get(it) as string)
+  for (const [operation, coded] of diff(encode(before), encode(after), undefined, true)) {
+    const text = coded.replace(BEYOND_ASCII, (code) => characters[code.charCodeAt(0) - FIRST_CODE] as string)
     if (operation === diff.EQUAL) open = undefined
     else {
       if (!open) {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { MAX_EDIT_BYTES } from '../../../src/base/limits.ts'
+import { textDifference } from '../../../src/documents/text/text-difference.ts'
 import { TextDoc } from '../../../src/documents/text/text-doc.ts'
 import { needData, readTrace } from '../../support/data.ts'
 import { concurrently, eventsOf, expectRefused, forSeeds, hosted } from './support.ts'
@@ -82,6 +83,22 @@ describe('setText', () => {
         doc.setText(text)
         expect(doc.getText() === text).toBe(true)
       }
+    })
+  })
+
+  test('never splits emoji that share a half', () => {
+    forSeeds(2000, (random) => {
+      const letters = ['😀', '😁', '🈀', '👩', '\u200d', ' ', 'a']
+      const [before, after] = [1, 2].map(() =>
+        Array.from({ length: 12 }, () => random.pick(letters)).join(''),
+      )
+      let text = before
+      for (const { position, remove, insert } of textDifference(before, after)) {
+        const parts = [text.slice(0, position), insert, text.slice(position + remove)]
+        expect(parts.every((part) => part.isWellFormed())).toBe(true)
+        text = parts.join('')
+      }
+      expect(text).toBe(after)
     })
   })
 
