@@ -241,6 +241,8 @@ export class Connection {
     else if (end.type === 'damaged') {
       const what = `Restarting the channel to peer ${quote(this.path.peerId)}`
       this.#restart(channel)
+      // A tunnel loses frames whenever its path changes, which is no fault.
+      if (this.path.route === 'mesh' && end.error.code === 'NetworkError') return
       this.#endpoint.report(wrapError(end.error.code, what, end.error))
     } else {
       if (channel === this.#current) this.#current = undefined
