@@ -15,7 +15,7 @@ const keepAddresses = {
 }
 
 /** Imports a TypeScript file as a bundle, since Vite's module runner would slow every call between modules. */
-export async function importBundled(file) {
+export async function importBundled(file, plugins = []) {
   mkdirSync(CACHE, { recursive: true })
   const outDir = mkdtempSync(join(CACHE, 'bench-'))
   process.once('exit', () => rmSync(outDir, { recursive: true }))
@@ -23,7 +23,7 @@ export async function importBundled(file) {
     root: ROOT,
     configFile: false,
     logLevel: 'error',
-    plugins: [fromSource(), keepAddresses],
+    plugins: [...plugins, fromSource(), keepAddresses],
     build: {
       ssr: file,
       outDir,

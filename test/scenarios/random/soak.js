@@ -1,5 +1,6 @@
 // npm run soak -- [COUNT] [FIRST_SEED]: the random fault test, on any number of seeds.
-import { importBundled } from '../support/bundle.js'
+import { join } from 'node:path'
+import { importBundled } from '../../bench/support/import-bundled.js'
 
 const REPORT_EVERY = 100
 
@@ -9,7 +10,12 @@ if (!/^[1-9]\d*$/.test(count) || !/^\d+$/.test(first) || rest.length > 0) {
   process.exit(2)
 }
 
-const { runRandomFaults } = await importBundled('test/scenarios/random/fault-run.ts')
+const nativeX25519 = {
+  name: 'native-x25519',
+  enforce: 'pre',
+  resolveId: (id) => (id === './x25519.ts' ? join(import.meta.dirname, '../support/native-x25519.js') : null),
+}
+const { runRandomFaults } = await importBundled(join(import.meta.dirname, 'fault-run.ts'), [nativeX25519])
 const failed = []
 for (let done = 1; done <= Number(count); done++) {
   const seed = Number(first) + done - 1
