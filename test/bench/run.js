@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { readdirSync } from 'node:fs'
 import { join, parse } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { importBundled } from './support/import-bundled.js'
+import { importSource } from '../../scripts/lib/import-source.js'
 
 const FOLDER = import.meta.dirname
 /** These measure the built command. */
@@ -22,9 +22,9 @@ if (file) {
   // What follows the name is the benchmark's own.
   process.argv.splice(2, 1)
   if (NEED_BUILD.includes(name)) execFileSync('npx', ['tsdown', '--log-level', 'error'], { stdio: 'inherit' })
-  await (file.endsWith('.ts') ? importBundled(file) : import(pathToFileURL(file)))
+  await (file.endsWith('.ts') ? importSource(file) : import(pathToFileURL(file)))
 } else {
-  const { compare } = await importBundled(join(FOLDER, 'support/compare.ts'))
+  const { compare } = await importSource(join(FOLDER, 'support/compare.ts'))
   // automerge-repo leaves timers behind.
   process.exit(await compare(process.argv.slice(2), [...singles.keys()]))
 }

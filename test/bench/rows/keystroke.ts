@@ -7,6 +7,8 @@ const SIDES = ['reconverge', 'y-webrtc']
 const PEERS = 6
 /** For repeats and acknowledgements, after everyone has the letter. */
 const AFTERMATH_MS = 50
+/** Timers send during some keystrokes, and what a keystroke causes is sent during each: the least counts. */
+const TRIES = 6
 /** Several times the longest pause between two announcements of a root. */
 const WINDOW_MS = 64_000
 const KEYSTROKES_PER_SECOND = 5
@@ -25,15 +27,23 @@ export const keystroke: Row = async (lab) => {
     groups[side] = (...request) => Promise.all(pages.map((page) => call(page, ...request)))
     groups[side].author = pages[0]
   }
-  const samples = await lab.interleave({ rounds: 21 }, SIDES, async (side, round) => {
+
+  async function press(side: string, length: number) {
     const everyone = groups[side]
     await everyone('meter', 'takeSent')
     await call(everyone.author, 'editor', 'append', 'a')
-    await everyone('editor', 'whenLength', round + 1)
+    await everyone('editor', 'whenLength', length)
     await delay(AFTERMATH_MS)
     const sent = await everyone('meter', 'takeSent')
-    for (const text of await everyone('editor', 'getText')) checkEqual(side, text, 'a'.repeat(round + 1))
+    for (const text of await everyone('editor', 'getText')) checkEqual(side, text, 'a'.repeat(length))
     return { messages: sum(sent.map((it) => it.messages)), bytes: sum(sent.map((it) => it.bytes)) }
+  }
+
+  for (const side of SIDES) await press(side, 1)
+  const samples = await lab.interleave({ rounds: 5, warmUp: false }, SIDES, async (side, round) => {
+    const tries = []
+    while (tries.length < TRIES) tries.push(await press(side, 2 + (round - 1) * TRIES + tries.length))
+    return tries.reduce((least, next) => (next.bytes < least.bytes ? next : least))
   })
   const figure = (unit: string) => ({
     what: `One keystroke among ${PEERS} peers`,

@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises'
 import {
   type Chunk,
   cbor,
@@ -9,6 +10,8 @@ import {
 } from '@automerge/automerge-repo'
 import { checkEqual } from './lab.ts'
 import { Meter } from './reconverge-pair.ts'
+
+const POLL_MS = 10
 
 /** A link in memory that carries CBOR, as automerge-repo's WebSocket adapter does. */
 class MemoryLink extends NetworkAdapter {
@@ -85,12 +88,13 @@ export class AutomergePair {
     await this.#repos[0].flush()
   }
 
-  /** The second repo is told every document's address, as an app would from an index. */
+  /** The first repo announces its documents. Asking for each with `find` as well would only add messages. */
   async syncAll() {
     this.#link()
-    this.#copies = await Promise.all(
-      this.#originals.map(({ url }) => this.#repos[1].find<{ text: string }>(url)),
-    )
+    const copies = () => this.#originals.map(({ documentId }) => this.#repos[1].handles[documentId] as Note)
+    while (copies().includes(undefined)) await delay(POLL_MS)
+    this.#copies = copies()
+    await Promise.all(this.#copies.map((handle) => handle.whenReady()))
   }
 
   async editApart(index: number, addition: string) {

@@ -1,8 +1,5 @@
 // A peer for the test across namespaces. It takes edits from its parent, and reports its state on each change.
-import { fileURLToPath } from 'node:url'
-import { importBundled } from '../../bench/support/import-bundled.js'
-
-const importSource = (path) => importBundled(fileURLToPath(new URL(`../../../${path}`, import.meta.url)))
+import { importSource } from '../../../scripts/lib/import-source.js'
 
 const [host, port, role] = process.argv.slice(2)
 if (role === 'host') {

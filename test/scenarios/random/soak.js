@@ -1,6 +1,6 @@
 // npm run soak -- [COUNT] [FIRST_SEED]: the random fault test, on any number of seeds.
 import { join } from 'node:path'
-import { importBundled } from '../../bench/support/import-bundled.js'
+import { importSource } from '../../../scripts/lib/import-source.js'
 
 const REPORT_EVERY = 100
 
@@ -15,7 +15,7 @@ const nativeX25519 = {
   enforce: 'pre',
   resolveId: (id) => (id === './x25519.ts' ? join(import.meta.dirname, '../support/native-x25519.js') : null),
 }
-const { runRandomFaults } = await importBundled(join(import.meta.dirname, 'fault-run.ts'), [nativeX25519])
+const { runRandomFaults } = await importSource(join(import.meta.dirname, 'fault-run.ts'), [nativeX25519])
 const failed = []
 for (let done = 1; done <= Number(count); done++) {
   const seed = Number(first) + done - 1
