@@ -36,7 +36,7 @@ export function showPairing(transport: WebRTCTransport, key: string): void {
     html(
       'p',
       {},
-      'Two devices on one network can link by hand. An invitation gives the access that you have.',
+      'Two devices on one network can link by copy and paste. An invitation gives the access that you have.',
     ),
     html('h3', {}, '1. Invite the other device'),
     button('Make an invitation', invite),

@@ -2,6 +2,11 @@ import { generateKey } from 'reconverge'
 import { randomId } from '../shared/format.ts'
 
 const PREFIX = 'reconverge-app-'
+const ANIMALS = ['Otter', 'Heron', 'Lynx', 'Puffin', 'Badger', 'Wren', 'Seal', 'Marten', 'Ibis', 'Hare']
+
+function guestName(): string {
+  return `Guest ${ANIMALS[Math.floor(Math.random() * ANIMALS.length)]}`
+}
 
 function remembered(name: string, make: () => string): string {
   const value = localStorage.getItem(PREFIX + name) ?? make()
@@ -12,7 +17,7 @@ function remembered(name: string, make: () => string): string {
 /** What this browser remembers besides the documents. */
 export const settings = {
   userId: (): string => remembered('user-id', randomId),
-  userName: (): string => remembered('user-name', () => 'Guest'),
+  userName: (): string => remembered('user-name', guestName),
   setUserName: (name: string): void => localStorage.setItem(`${PREFIX}user-name`, name),
   /** The key of the space that this browser started. */
   ownKey: (): string => remembered('own-key', generateKey),

@@ -1,6 +1,9 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { startDemo } from '../../../scripts/lib/demo-server.js'
+import { startTestSignaling } from '../../support/signaling-socket.ts'
 import { type Page, useBrowser } from '../support/index.ts'
+import { LAN_NAME } from './built-demo.ts'
+import { startLoopbackStun } from './loopback-stun.ts'
 import {
   accessibilityFaults,
   MARKUP,
@@ -13,7 +16,7 @@ import {
   useBuiltDemo,
 } from './pages.ts'
 
-const browser = useBrowser({ sdk: false })
+const browser = useBrowser({ sdk: false, flags: [`--host-resolver-rules=MAP ${LAN_NAME} 127.0.0.1`] })
 const demo = useBuiltDemo()
 
 const openApp = (url = demo.address('app.html')) => browser.openPeer({ url })
@@ -40,7 +43,9 @@ test('one link lets a guest edit and the other only read, and neither shows its 
   await replaceText(owner.getByLabel('Your name'), MARKUP)
   await writeNotes(owner, MARKUP, 'from the owner')
   await press(owner, 'Share')
-  const links = [await readField(owner, 'Link for editing'), await readField(owner, 'Link for reading')]
+  const links = [await readField(owner, 'Link for reading')]
+  await owner.getByRole('switch', { name: 'Let them edit' }).press('Space')
+  links.unshift(await readField(owner, 'Link for editing'))
   expect(await accessibilityFaults(owner)).toEqual([])
   await owner.keyboard.press('Escape')
   for (const link of links) {
@@ -57,13 +62,30 @@ test('one link lets a guest edit and the other only read, and neither shows its 
   for (const page of [owner, reader]) await expect.poll(content(page)).toBe('from the owner and a guest')
   expect(await reader.getByRole('button', { name: /^(New|Delete|Restore)/ }).count()).toBe(0)
   await press(reader, 'Share')
-  expect(await reader.locator('dialog input').count()).toBe(1)
+  expect(await reader.getByRole('switch').count()).toBe(0)
   expect(await readField(reader, 'Link for reading')).toBe(links[1])
 
   await press(writer, 'Delete')
   await press(writer, 'Delete for everyone')
   for (const page of [owner, reader]) await expect.poll(titles(page)).toEqual(['Welcome'])
   await expect.poll(content(owner)).toContain('This page lives')
+})
+
+test('on plain http, as a phone on the LAN sees it, it copies a link and syncs', async () => {
+  const signaling = await startTestSignaling({ stun: [await startLoopbackStun()] })
+  const owner = await openApp(demo.address('app.html', signaling.url).replace('127.0.0.1', LAN_NAME))
+  expect(await owner.evaluate('isSecureContext')).toBe(false)
+  await owner.getByText('Needs https to open with no network').waitFor()
+  await writeNotes(owner, 'LAN', 'no https')
+  await press(owner, 'Share')
+  const link = await readField(owner, 'Link for reading')
+  await press(owner, 'Copy')
+  await owner.keyboard.press('Escape')
+  await owner.getByLabel('Title').press('Control+a')
+  await owner.keyboard.press('Control+v')
+  const phone = await openApp(link)
+  await expect.poll(content(phone)).toBe('no https')
+  await expect.poll(titles(phone)).toEqual(['Welcome', link])
 })
 
 test('two devices pair with no server', async () => {

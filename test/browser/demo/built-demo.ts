@@ -5,6 +5,9 @@ import { build, preview } from 'vite'
 import { ROOT } from '../../../scripts/lib/entries.js'
 import { startSignaling } from '../../../signaling/index.ts'
 
+/** A name that tests map to loopback. Unlike an address there, it is no secure context. */
+export const LAN_NAME = 'laptop.test'
+
 /** The demo as built files, in a folder of a host that knows nothing of signaling. */
 export async function buildDemo() {
   const outDir = mkdtempSync(join(tmpdir(), 'reconverge-demo-'))
@@ -16,7 +19,7 @@ export async function buildDemo() {
       appType: 'mpa',
       base: '/some/folder/',
       build: { outDir },
-      preview: { port: 0, host: '127.0.0.1' },
+      preview: { port: 0, host: '127.0.0.1', allowedHosts: [LAN_NAME] },
     })
     return {
       address: (page: string, server = signaling.url) =>

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { startDemo } from '../../../scripts/lib/demo-server.js'
 import { useBrowser } from '../support/index.ts'
 import {
   accessibilityFaults,
@@ -15,8 +16,8 @@ import {
 const browser = useBrowser({ sdk: false })
 const demo = useBuiltDemo()
 
-async function openLab() {
-  const page = await browser.openPeer({ url: demo.address(''), viewport: { width: 1440, height: 1000 } })
+async function openLab(url = demo.address('')) {
+  const page = await browser.openPeer({ url, viewport: { width: 1440, height: 1000 } })
   const peer = (name: string) => {
     const card = page.getByRole('region', { name, exact: true })
     const notes = card.getByLabel(`${name}'s notes`)
@@ -151,6 +152,18 @@ test('a failing save is shown and blocks no typing, and so is the recovery', asy
   await expect.poll(bo.text).toMatch(/ one two$/)
   await page.evaluate('void (IDBObjectStore.prototype.put = put)')
   await expect.poll(async () => (await ada.messages()).at(-1)).toBe('Saved')
+})
+
+test('from npm start, the lab links by the page’s own signaling, and asks no other host for anything', async () => {
+  const server = await startDemo({ port: 0 })
+  onTestFinished(() => server.close())
+  const { page, ada, cy } = await openLab(server.url)
+  await typeAtEnd(ada.notes, ' here')
+  await expect.poll(cy.text).toMatch(/ here$/)
+  const origins = await page.evaluate(() =>
+    performance.getEntriesByType('resource').map(({ name }) => new URL(name).origin),
+  )
+  expect([...new Set(origins)]).toEqual([new URL(server.url).origin])
 })
 
 test('the story plays by itself', async () => {
