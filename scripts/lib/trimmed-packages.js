@@ -32,23 +32,29 @@ const TRIMMED = {
       ],
       [/^ {4}this\.(local|remote)(Address|Family|Port) = undefined\n/gm, ''],
       [/^ {2}address \(.*?^ {2}\}\n/ms, ''],
+      // Ending as a stream, and the fallback for `bufferedamountlow`, which browsers and node-datachannel have.
+      [/^ {4}this\._onFinishBound = \(\) => \{\n.*?this\.once\('finish'.*?\n/ms, ''],
+      [/^ +(if \(.*)?this\._(onFinishBound|readableState|writableState)\b.*\n/gm, ''],
+      [/^ {8}if \(typeof this\._channel\.bufferedAmountLowThreshold !== .*?^ {8}\}\n/ms, ''],
+      [/^ {2}(_onFinish|_onInterval|_read) \(\) \{(\}|\n.*?^ {2}\})\n/gms, ''],
       // Audio and video.
       [/^ {4}if \(this\.streams\) \{\n.*?this\._onTrack\(event\)\n {4}\}\n/ms, ''],
       [/^ {4}if \(data\.transceiverRequest .*?^ {4}\}\n/ms, ''],
       [/^ +if \(!this\.initiator\) this\._requestMissingTransceivers\(\)\n/m, ''],
       [/^ {2}(_debug|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track)) \(.*?^ {2}\}\n/gms, ''],
     ],
-    gone: /require\(|this\.(_debug|getStats|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track))\(/,
+    gone: /require\(|this\.(_debug|getStats|_onFinish|_onInterval|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track))\(/,
   },
   'fast-diff': {
     file: 'fast-diff/diff.js',
     edits: [
       [/^module\.exports = diff;$/m, 'export default diff;'],
-      // The shortcut for a known cursor position.
+      // Two shortcuts: for long texts, which src/documents/text cuts up first, and for a known cursor position.
+      [/^ {2}var hm = diff_halfMatch_.*?^ {2}\}\n/ms, ''],
       [/^ {2}if \(cursor_pos != null\) \{\n.*?^ {2}\}\n/ms, ''],
-      [/^function (find_cursor_edit_diff|make_edit_splice)\(.*?^\}\n/gms, ''],
+      [/^function (diff_halfMatch_|find_cursor_edit_diff|make_edit_splice)\(.*?^\}\n/gms, ''],
     ],
-    gone: /find_cursor_edit_diff|make_edit_splice/,
+    gone: /diff_halfMatch_|find_cursor_edit_diff|make_edit_splice/,
   },
   'localforage/src/drivers/indexeddb.js': {
     file: 'localforage/src/drivers/indexeddb.js',

@@ -1,4 +1,5 @@
 import { equalBytes } from '../base/bytes.ts'
+import type { SdkError } from '../base/errors.ts'
 import { randomId } from '../base/random-id.ts'
 import { Changes } from '../documents/replica/changes.ts'
 import { Replica, type ReplicaChange } from '../documents/replica/replica.ts'
@@ -73,9 +74,17 @@ export class RecordLog {
     return this.#records.has(key)
   }
 
-  /** Throws if an update can't be applied. */
+  /** Throws if the first update can't be applied. */
   merge(key: string, updates: readonly Update[]): void {
-    for (const update of updates) this.replica.apply(update, 'storage')
+    for (const update of updates) {
+      try {
+        this.replica.apply(update, 'storage')
+      } catch (cause) {
+        if (update === updates[0]) throw cause
+        // It was waiting when it was saved, and so untried. The edits before it in this record are sound.
+        this.#context.report(cause as SdkError)
+      }
+    }
     this.#records.set(key, { bytes: sizeOf(updates), replaces: [] })
   }
 
@@ -86,6 +95,8 @@ export class RecordLog {
       this.#records.clear()
       onBad()
     }
+    // Further updates in a record once waited, and may have proved bad: no view must see them first.
+    if (updates.length > records.size) return false
     if (sizeOf(updates) < MIN_PRELOAD_BYTES || !this.replica.preload(updates, undo)) return false
     for (const [key, own] of records) this.#records.set(key, { bytes: sizeOf(own), replaces: [] })
     return true

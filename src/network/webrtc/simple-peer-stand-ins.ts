@@ -8,9 +8,6 @@ type Done = (error?: unknown) => void
 
 /** An object-mode stream that always flows. */
 abstract class Duplex {
-  // simple-peer ends a stream that is still open when it is destroyed, and this one has nothing to end.
-  readonly _readableState = { ended: true }
-  readonly _writableState = { finished: true }
   #listeners: { type: string; listener: Listener; once: boolean }[] = []
   readonly #writes: { chunk: unknown; done: Done }[] = []
   #writing = false

@@ -1,4 +1,4 @@
-// The page of ../storage.js. Its exports become globals.
+// The page of ../storage.ts. Its exports become globals.
 import { systemRuntime } from '../../../src/base/runtime.ts'
 import { Client, LocalForageStorage, MemoryStorage } from '../../../src/index.ts'
 import { TabTransport } from '../../../src/network/tabs/tab-transport.ts'

@@ -4,13 +4,11 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { cpus, loadavg, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
-import { importSource } from '../../scripts/lib/import-source.js'
+import { launchChromiumProfile } from '../browser/support/launch.ts'
+import { serveBundle } from '../browser/support/site.ts'
 
 const OPENS = 5
 const DOCUMENT_BYTES = 4000
-
-const { launchChromiumProfile } = await importSource('test/browser/support/launch.ts')
-const { serveBundle } = await importSource('test/browser/support/site.ts')
 
 const median = (values) => Math.round(values.toSorted((a, b) => a - b)[values.length >> 1])
 const megabytes = (bytes) => Number((bytes / 1e6).toFixed(1))
