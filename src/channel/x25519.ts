@@ -14,6 +14,6 @@ export const x25519 = /* @__PURE__ */ montgomery({
   adjustScalarBytes(scalar) {
     scalar[0] = (scalar[0] as number) & 248
     scalar[31] = ((scalar[31] as number) & 127) | 64
-    return scalar
+    return scalar as Uint8Array<ArrayBuffer>
   },
 })

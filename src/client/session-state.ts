@@ -60,10 +60,8 @@ export class SessionState {
     this.client = client
     this.readOnly = 'credentials' in access && access.credentials.readOnly
     this.events = new Emitter(report)
-    this.status = new StatusTracker(
-      () => this.#computeStatus(),
-      (status) => emit({ type: 'status', status }),
-    )
+    this.status = new StatusTracker(() => this.#computeStatus())
+    this.status.changes.subscribe((status) => emit({ type: 'status', status }))
     const publish = (): void => this.network?.overlay.publishPresence()
     const intervalMs = sync.presenceIntervalMs
     this.presence = new SessionPresence({ runtime, peerId, userId, userName, intervalMs, report, publish })
@@ -174,12 +172,7 @@ export class SessionState {
       if (!this.#needsSecret) throw this.#closed
     }
     try {
-      const secret = await networking.stretchPassword(
-        password,
-        this.id,
-        this.client.settings.runtime,
-        checkWanted,
-      )
+      const secret = await networking.stretchPassword(password, this.id, checkWanted)
       checkWanted()
       this.#unlock(passwordCredentials(this.id, secret))
     } catch (cause) {

@@ -1,6 +1,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type * as Y from 'yjs'
 import { checkBytes, checkFunction, checkId, checkInteger, checkObject } from '../base/arguments.ts'
+import type { Emitter } from '../base/emitter.ts'
 import { quote, SdkError } from '../base/errors.ts'
 import type { JsonObject, JsonValue } from '../base/json.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
@@ -52,6 +53,11 @@ export class Session {
   /** While nobody is subscribed, errors go to `console.error`. */
   subscribe(listener: (event: SessionEvent) => void): () => void {
     return this.#state.events.subscribe(listener)
+  }
+
+  /** @internal For bindings: a subscriber of their own would keep errors from the console. */
+  get statusChanges(): Emitter<SessionStatus> {
+    return this.#state.status.changes
   }
 
   /** Looks for peers. It is safe to repeat, and waits for none. */

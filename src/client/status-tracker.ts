@@ -1,16 +1,16 @@
+import { Emitter } from '../base/emitter.ts'
 import type { SessionStatus } from './session-events.ts'
 
 /** Keeps one status object until something in it changes, and announces changes once the dust has settled. */
 export class StatusTracker {
+  readonly changes = new Emitter<SessionStatus>()
   readonly #compute: () => SessionStatus
-  readonly #announce: (status: SessionStatus) => void
   #current: SessionStatus | undefined
   #announced: SessionStatus | undefined
   #isDue = false
 
-  constructor(compute: () => SessionStatus, announce: (status: SessionStatus) => void) {
+  constructor(compute: () => SessionStatus) {
     this.#compute = compute
-    this.#announce = announce
   }
 
   get current(): SessionStatus {
@@ -32,7 +32,7 @@ export class StatusTracker {
       this.#isDue = false
       if (status === this.#announced) return
       this.#announced = status
-      this.#announce(status)
+      this.changes.emit(status)
     })
   }
 }

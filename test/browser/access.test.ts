@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { WebSocketServer } from 'ws'
 import { generateKey, readOnlyKey } from '../../src/index.ts'
 import { type Page, useBrowser } from './support/index.ts'
+import { startLoopbackStun } from './support/loopback-stun.ts'
 
 /** Loopback under a name that the browser doesn't take for a secure context. */
 const PLAIN_HOST = 'plain.test'
@@ -51,8 +52,8 @@ async function openPlainPage() {
 async function join(signaling: string, userName: string, options: object, text = '') {
   const page = await openPlainPage()
   await page.evaluate(
-    async ([signaling, userName, options, text]) => {
-      const client = new window.reconverge.Client({ signaling, userName })
+    async ([signaling, userName, options, text, urls]) => {
+      const client = new window.reconverge.Client({ signaling, userName, iceServers: [{ urls }] })
       const session = client.createSession('secret-room', options)
       const notes = session.openTextDoc('secret-notes')
       Object.assign(window, { client, session, notes, events: [] })
@@ -60,7 +61,7 @@ async function join(signaling: string, userName: string, options: object, text =
       await notes.loaded
       if (text) notes.insert(0, text)
     },
-    [signaling, userName, options, text],
+    [signaling, userName, options, text, await startLoopbackStun()],
   )
   return page
 }

@@ -63,7 +63,7 @@ export function useSession(): Session | undefined {
 /** The session's status. Undefined until there is a session. */
 export function useStatus(): SessionStatus | undefined {
   const session = useSession()
-  const source = useMemo(() => session && follow(session, () => session.status), [session])
+  const source = useMemo(() => session && follow(session.statusChanges, () => session.status), [session])
   return useSource<SessionStatus | undefined>(undefined, source)
 }
 

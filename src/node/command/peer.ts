@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import { quote } from '../../base/errors.ts'
-import { MAX_DELAY_MS } from '../../base/runtime.ts'
 import type { Session, SessionOptions } from '../../index.ts'
+import { MAX_LINKS } from '../../network/max-links.ts'
 import { LevelStorage } from '../level-storage.ts'
 import { createNodeClient } from '../node-client.ts'
 import { type Command, type Flags, readEnvironment, usageError } from './flags.ts'
@@ -52,7 +52,7 @@ export const peer: Command = {
       token: await readToken(flags),
       bindAddress: flags.text('bind'),
       portRange: readPortRange(flags),
-      maxLinks: flags.integer('max-links', 1, MAX_DELAY_MS),
+      maxLinks: flags.integer('max-links', MAX_LINKS.lowest, MAX_LINKS.highest),
       storage,
     })
     // A session would report a folder that can't be opened and go on in memory, which is no use here.

@@ -1,8 +1,10 @@
+import { scrypt } from '@noble/hashes/scrypt.js'
 import { toBase64Url } from '../../base/bytes.ts'
 import * as compression from '../../base/compression.ts'
 import { INTERNALS } from '../../base/internals.ts'
 import { Client } from '../../client/client.ts'
-import * as networking from '../../client/networking.ts'
+import type { Networking } from '../../client/client-config.ts'
+import * as realNetworking from '../../client/networking.ts'
 import type { Mesh } from '../../network/mesh/mesh.ts'
 import type { Room } from '../../network/transport.ts'
 import { provideCompression } from '../../storage/lazy-compression.ts'
@@ -10,6 +12,13 @@ import type { Host, Place } from './host.ts'
 import type { SimulatedClientConfig } from './options.ts'
 import type { SimulatedDisk } from './simulated-disk.ts'
 import type { World } from './world.ts'
+
+const networking: Networking = {
+  ...realNetworking,
+  // The asynchronous scrypt yields by real timers, which a run on virtual time could not repeat.
+  stretchPassword: (password, sessionId, checkWanted) =>
+    realNetworking.stretchPassword(password, sessionId, checkWanted, scrypt),
+}
 
 /** One run of one client, with the simulated parts under it. */
 export class Device {

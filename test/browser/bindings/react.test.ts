@@ -87,3 +87,16 @@ test('a deleted document and a bad id give an error, and a bad key reaches the e
   await page.evaluate(`show({}, { key: 'cut off' })`)
   expect(await page.getByRole('alert').textContent()).toBe('InvalidArgument')
 })
+
+test('errors still reach the console when only the hooks follow the session', async () => {
+  const { page, run } = await open(`
+    window.logged = []
+    console.error = (error) => logged.push(error.message)
+    show({ left: 'notes' })`)
+  await expect.poll(() => page.textContent('output')).toContain('connected')
+  await page.evaluate(`
+    const notes = client.getSession('room').openTextDoc('notes')
+    notes.subscribe(() => { throw new Error('from the app') })
+    notes.insert(0, 'a')`)
+  await expect.poll(run('logged')).toContain('An event listener threw: from the app')
+})

@@ -2,8 +2,8 @@ import { expect, onTestFinished, test } from 'vitest'
 import { startDemo } from '../../../scripts/lib/demo-server.js'
 import { startTestSignaling } from '../../support/signaling-socket.ts'
 import { type Page, useBrowser } from '../support/index.ts'
+import { startLoopbackStun } from '../support/loopback-stun.ts'
 import { LAN_NAME } from './built-demo.ts'
-import { startLoopbackStun } from './loopback-stun.ts'
 import {
   accessibilityFaults,
   MARKUP,

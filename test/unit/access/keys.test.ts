@@ -194,5 +194,6 @@ test('someone is removed by moving to a new key with export and import', async (
 
   expect(await textOf(newBob, 'notes')).toBe('shared, offline, private')
   expect(await textOf(removed.session, 'notes')).toBe('shared, unwanted')
-  expect(removed.session.peers()).toEqual([])
+  // Departures are told with the next flood of cards, not at once.
+  await expect.poll(() => removed.session.peers()).toEqual([])
 })

@@ -18,10 +18,9 @@ vi.mock('../../../src/channel/password.ts', () => ({
 
 test('a password is stretched with scrypt, salted by the session, while timers go on', async () => {
   const real = await vi.importActual('../../../src/channel/password.ts')
-  const { systemRuntime } = await import('../../../src/base/runtime.ts')
   let ticks = 0
   const timer = setInterval(() => ticks++)
-  const secret = await real.stretchPassword('pässword', 'room', systemRuntime, () => {})
+  const secret = await real.stretchPassword('pässword', 'room', () => {})
   clearInterval(timer)
   expect(Buffer.from(secret)).toEqual(await stretchPassword('pässword', 'room'))
   expect(ticks).toBeGreaterThan(3)
