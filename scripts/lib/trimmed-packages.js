@@ -37,13 +37,23 @@ const TRIMMED = {
       [/^ +(if \(.*)?this\._(onFinishBound|readableState|writableState)\b.*\n/gm, ''],
       [/^ {8}if \(typeof this\._channel\.bufferedAmountLowThreshold !== .*?^ {8}\}\n/ms, ''],
       [/^ {2}(_onFinish|_onInterval|_read) \(\) \{(\}|\n.*?^ {2}\})\n/gms, ''],
+      // Signals as text, and fields and events that nothing reads.
+      [/^ {4}if \(typeof data === 'string'\) \{\n.*?^ {4}\}\n/ms, ''],
+      [
+        /^ +(this\.(_id|_isReactNativeWebrtc|_interval|readable) = |clearInterval\(this\._interval\)).*\n/gm,
+        '',
+      ],
+      [/^ +this\.emit\('(iceTimeout|iceStateChange|negotiated|signalingStateChange)'.*\n/gm, ''],
+      [/^Peer\.WEBRTC_SUPPORT = .*\n/m, ''],
       // Audio and video.
+      [/^ {6}this\._sendersAwaitingStable\.forEach\(.*?^ {6}\}\)\n/ms, ''],
+      [/^ +this\.(streams|_sendersAwaitingStable|_senderMap|_remoteTracks|_remoteStreams) = .*\n/gm, ''],
       [/^ {4}if \(this\.streams\) \{\n.*?this\._onTrack\(event\)\n {4}\}\n/ms, ''],
       [/^ {4}if \(data\.transceiverRequest .*?^ {4}\}\n/ms, ''],
       [/^ +if \(!this\.initiator\) this\._requestMissingTransceivers\(\)\n/m, ''],
       [/^ {2}(_debug|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track)) \(.*?^ {2}\}\n/gms, ''],
     ],
-    gone: /require\(|this\.(_debug|getStats|_onFinish|_onInterval|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track))\(/,
+    gone: /require\(|this\.(_id|_isReactNative|_sender|_remote|streams)|this\.(_debug|getStats|_onFinish|_onInterval|_onTrack|\w*Transceivers?|(add|remove|replace)(Stream|Track))\(/,
   },
   'fast-diff': {
     file: 'fast-diff/diff.js',

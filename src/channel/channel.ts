@@ -1,13 +1,13 @@
 import { concatBytes, NO_BYTES } from '../base/bytes.ts'
 import { type Deferred, deferred } from '../base/deferred.ts'
 import { SdkError, toSdkError, wrapError } from '../base/errors.ts'
-import { MAX_FRAMES } from '../base/limits.ts'
+import { MAX_FRAME_BYTES, MAX_FRAMES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { type Runtime, Timer } from '../base/runtime.ts'
 import { Reader, Writer } from '../base/wire.ts'
 import type { Hello } from './hello.ts'
 import { Liveness } from './liveness.ts'
-import { type ChannelKeys, seal, unseal } from './noise.ts'
+import { type ChannelKeys, NOISE_TAG_BYTES, seal, unseal } from './noise.ts'
 import { FIRST_SIGNAL, Joiner, Splitter, STREAMS, type Stream, streamOf } from './streams.ts'
 
 const SIGNALS = { hello: FIRST_SIGNAL, ping: FIRST_SIGNAL + 1, pong: FIRST_SIGNAL + 2, bye: FIRST_SIGNAL + 3 }
@@ -15,6 +15,11 @@ const SEND_RATE = { burst: MAX_FRAMES.burst / 2, perSecond: MAX_FRAMES.perSecond
 const SEND_RATE_WAIT_MS = 10
 /** How much of the queue still leaves on a deliberate close: the last keystrokes, not a whole transfer. */
 const PARTING_FRAMES = 32
+
+/** Every frame is cut and sealed in here, since allocating a buffer would cost more than sealing it. */
+const BODY = /* @__PURE__ */ new Uint8Array(MAX_FRAME_BYTES)
+/** After room for the counter, and at a word, where the cipher is fast. */
+const SEALED_AT = 8
 
 export type Route = 'direct' | 'tab' | 'mesh'
 
@@ -33,7 +38,7 @@ export interface ChannelOptions {
   readonly route: Route
   readonly id: number
   readonly keys: ChannelKeys
-  /** Sends the body of a data frame, and resolves when there is room for more. */
+  /** Copies the body into a data frame at once, sends that, and resolves when there is room for more. */
   transmit(body: Uint8Array): Promise<void>
   /** Checks the peer's first frame, or throws. */
   readHello(bytes: Uint8Array): Hello
@@ -137,7 +142,7 @@ export class Channel {
   /** Tells the peer, so that it neither waits nor dials again. */
   leave(): void {
     for (let count = 0; count < PARTING_FRAMES && this.isOpen; count++) {
-      const piece = this.#splitter.next()
+      const piece = this.#splitter.next(BODY.subarray(SEALED_AT))
       if (piece) void this.#transmit(piece)
     }
     if (this.#state !== 'closed') void this.#signal(SIGNALS.bye)
@@ -196,7 +201,7 @@ export class Channel {
         this.#rateTimer.start(SEND_RATE_WAIT_MS, () => void this.#pump())
         break
       }
-      const piece = this.#splitter.next() ?? NO_BYTES
+      const piece = this.#splitter.next(BODY.subarray(SEALED_AT)) ?? NO_BYTES
       if (streamOf(piece) === STREAMS.bulk) this.bulkFrames++
       await this.#transmit(piece)
       this.#drained?.resolve()
@@ -220,9 +225,12 @@ export class Channel {
   async #transmit(piece: Uint8Array): Promise<void> {
     const counter = this.#sent++
     this.#liveness.onSent()
-    const body = new Writer().uint(counter).raw(seal(this.#options.keys.send, counter, piece))
+    const head = new Writer().uint(counter).finish()
+    const end = SEALED_AT + piece.length + NOISE_TAG_BYTES
+    BODY.set(head, SEALED_AT - head.length)
+    seal(this.#options.keys.send, counter, piece, undefined, BODY.subarray(SEALED_AT, end))
     try {
-      await this.#options.transmit(body.finish())
+      await this.#options.transmit(BODY.subarray(SEALED_AT - head.length, end))
     } catch (cause) {
       this.restart(wrapError('NetworkError', 'A frame could not be sent', cause))
     }

@@ -13,8 +13,9 @@ export function seal(
   counter: number,
   plaintext: Uint8Array,
   bound?: Uint8Array,
+  output?: Uint8Array,
 ): Uint8Array {
-  return chacha20poly1305(key, nonce(counter), bound).encrypt(plaintext)
+  return chacha20poly1305(key, nonce(counter), bound).encrypt(plaintext, output)
 }
 
 /** Undefined if the bytes were not sealed with this key and counter. */
@@ -25,7 +26,9 @@ export function unseal(
   bound?: Uint8Array,
 ): Uint8Array | undefined {
   try {
-    return chacha20poly1305(key, nonce(counter), bound).decrypt(ciphertext)
+    // In place in a copy, because the cipher is several times as fast on bytes that start at a word.
+    const copy = new Uint8Array(ciphertext)
+    return chacha20poly1305(key, nonce(counter), bound).decrypt(copy, copy.subarray(0, -NOISE_TAG_BYTES))
   } catch {
     return undefined
   }

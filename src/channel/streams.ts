@@ -64,7 +64,8 @@ export class Splitter {
     queue.bytes += bytes.length + OVERHEAD_BYTES
   }
 
-  next(): Uint8Array | undefined {
+  /** Writes the next piece at the start of `buffer`, and returns that part of it. */
+  next(buffer: Uint8Array = new Uint8Array(MAX_FRAME_BYTES)): Uint8Array | undefined {
     for (let tried = 0; tried < STREAM_COUNT; tried++) {
       const queue = this.#queues[this.#turn]
       this.#turn = (this.#turn + 1) % STREAM_COUNT
@@ -79,7 +80,9 @@ export class Splitter {
         if (!queue.first) queue.last = undefined
         queue.bytes -= OVERHEAD_BYTES
       }
-      return concatBytes([Uint8Array.of(message.flags | (isLast ? 0 : MORE)), part])
+      buffer[0] = message.flags | (isLast ? 0 : MORE)
+      buffer.set(part, 1)
+      return buffer.subarray(0, 1 + part.length)
     }
     return undefined
   }

@@ -7,6 +7,13 @@ const OPEN_TIMEOUT_MS = 10_000
 /** Keys are unpacked on the main thread. This many take a few milliseconds. */
 const KEYS_PER_REQUEST = 2000
 
+/** What localforage's driver uses of a transaction. It sets the handlers. */
+interface TransactionShare {
+  objectStore(): IDBObjectStore
+  oncomplete?(): void
+  onabort?(): void
+}
+
 /**
  * One IndexedDB connection that opens again after it was lost. localforage's own stays broken for the life
  * of the page once a reconnect has failed, and it can neither be closed nor list a range of keys.
@@ -15,6 +22,7 @@ export class Connection {
   readonly #name: string
   readonly #onWiped: () => void
   #database: IDBDatabase | undefined
+  #writing: IDBTransaction | undefined
   #opening: Promise<void> | undefined
   #wasOpen = false
 
@@ -40,24 +48,24 @@ export class Connection {
     this.#database = undefined
   }
 
-  /** Has the signature of `IDBDatabase.transaction`, which is all that localforage's driver calls. */
-  transaction(storeName: string, mode: IDBTransactionMode): IDBTransaction {
-    try {
-      if (!this.#database) throw new Error('the connection is closed')
-      const transaction = this.#database.transaction(storeName, mode)
-      // Left to itself it commits only after the page saw the result, which a closing page never does.
-      if (mode === 'readwrite') queueMicrotask(() => commit(transaction))
-      return transaction
-    } catch (cause) {
-      this.close()
-      throw cause
+  /**
+   * Stands in for `IDBDatabase.transaction`, which is all that localforage's driver calls. Writes made together
+   * share a transaction: collecting thousands of those stalls a page.
+   */
+  transaction(storeName: string, mode: IDBTransactionMode): TransactionShare {
+    const transaction = mode === 'readwrite' ? (this.#writing ?? this.#beginWriting()) : this.#begin(mode)
+    const share: TransactionShare = { objectStore: () => transaction.objectStore(storeName) }
+    if (mode === 'readwrite') {
+      transaction.addEventListener('complete', () => share.oncomplete?.())
+      transaction.addEventListener('abort', () => share.onabort?.())
     }
+    return share
   }
 
   /** All pages are read in one transaction, so they show one moment. */
   keys(prefix: string): Promise<string[]> {
     return new Promise((resolve, reject) => {
-      const store = this.transaction(STORE_NAME, 'readonly').objectStore(STORE_NAME)
+      const store = this.#begin('readonly').objectStore(STORE_NAME)
       const keys: string[] = []
       const last = prefix.charCodeAt(prefix.length - 1)
       // Every string sorts before an array.
@@ -75,6 +83,29 @@ export class Connection {
       }
       readFrom(prefix, false)
     })
+  }
+
+  #begin(mode: IDBTransactionMode): IDBTransaction {
+    // A write that is made after this must not run before it.
+    this.#writing = undefined
+    try {
+      if (!this.#database) throw new Error('the connection is closed')
+      return this.#database.transaction(STORE_NAME, mode)
+    } catch (cause) {
+      this.close()
+      throw cause
+    }
+  }
+
+  #beginWriting(): IDBTransaction {
+    const transaction = this.#begin('readwrite')
+    this.#writing = transaction
+    // Left to itself it commits only after the page saw the result, which a closing page never does.
+    queueMicrotask(() => {
+      if (this.#writing === transaction) this.#writing = undefined
+      commit(transaction)
+    })
+    return transaction
   }
 
   async #open(): Promise<void> {

@@ -5,29 +5,31 @@ import { changesSince, type Version } from '../documents/replica/version.ts'
 import { contentHash } from './content-hash.ts'
 import type { SyncContext } from './context.ts'
 import { withDocument } from './documents.ts'
-import { type DocumentItem, encodeNodeItem, MAX_LISTED, writeDocumentItem } from './items.ts'
-import { BRANCHES, BUCKET_SIZE } from './merkle-tree.ts'
+import { type DocumentItem, encodeNodeItem, MAX_LISTED, type NodeItem, writeDocumentItem } from './items.ts'
+import { BRANCHES, BUCKET_SIZE, type MerkleTree } from './merkle-tree.ts'
 import { type Request, ROOT_BYTES } from './messages.ts'
 
 type Asking<Type> = Extract<Request, { type: Type }>
 
 /** One item for each node, or none at all if the roots are equal. */
 export async function* describeNodes(
-  { index }: SyncContext,
+  { index, store }: SyncContext,
   request: Asking<'nodes'>,
 ): AsyncGenerator<Uint8Array> {
   const root = await index.refresh()
   if (equalBytes(root.subarray(0, ROOT_BYTES), request.root)) return
-  const { tree } = index
   for (const { prefix, isEmpty } of request.nodes) {
-    if (tree.countAt(prefix) <= (isEmpty ? MAX_LISTED : BUCKET_SIZE)) {
-      yield encodeNodeItem({ type: 'list', entries: tree.entriesAt(prefix) })
-    } else {
-      const children = BRANCHES.map((digit) => prefix + digit)
-      const hashes = children.map((child) => (tree.countAt(child) > 0 ? tree.hashAt(child) : undefined))
-      yield encodeNodeItem({ type: 'children', hashes })
-    }
+    yield await store.pacer.run(() => encodeNodeItem(describeNode(index.tree, prefix, isEmpty)))
   }
+}
+
+function describeNode(tree: MerkleTree, prefix: string, askerHasNone: boolean): NodeItem {
+  if (tree.countAt(prefix) <= (askerHasNone ? MAX_LISTED : BUCKET_SIZE)) {
+    return { type: 'list', entries: tree.entriesAt(prefix) }
+  }
+  const children = BRANCHES.map((digit) => prefix + digit)
+  const hashes = children.map((child) => (tree.countAt(child) > 0 ? tree.hashAt(child) : undefined))
+  return { type: 'children', hashes }
 }
 
 /** One item for each document, loaded one at a time. */

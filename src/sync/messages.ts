@@ -9,7 +9,7 @@ export const ROOT_BYTES = 16
 export const SHORT_HASH_BYTES = 8
 export const MAX_NODES_IN_REQUEST = 256
 /** A response travels in parts of this size, so that no step of compressing or sealing takes long. */
-export const PART_BYTES = 128 * 1024
+export const PART_BYTES = 64 * 1024
 
 export type Request =
   /** Describe these subtrees, unless your root is `root`. `isEmpty` says that the asker has nothing there. */
@@ -42,7 +42,7 @@ export type SyncMessage =
 
 const MESSAGE_TYPES = ['root', 'request', 'part', 'failure', 'ack'] as const
 const REQUEST_TYPES = ['nodes', 'documents', 'catchUp', 'store', 'verify'] as const
-export const MAX_REASON_LENGTH = 500
+const MAX_REASON_LENGTH = 500
 
 export function encodeSyncMessage(message: SyncMessage): Uint8Array {
   const writer = new Writer().byte(MESSAGE_TYPES.indexOf(message.type))

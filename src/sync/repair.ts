@@ -56,7 +56,7 @@ export class Repair {
   }
 
   async #findDifferences(): Promise<Wanted> {
-    const { index } = this.#context
+    const { index, store } = this.#context
     const { tree } = index
     let root: Uint8Array | undefined = (await index.refresh()).subarray(0, ROOT_BYTES)
     const wanted: Wanted = new Map()
@@ -67,7 +67,7 @@ export class Repair {
       const nodes = asked.map((prefix) => ({ prefix, isEmpty: tree.countAt(prefix) === 0 }))
       for await (const bytes of this.#source.requests.ask({ type: 'nodes', root, nodes })) {
         const prefix = asked.shift()
-        const node = decodeNodeItem(bytes)
+        const node = await store.pacer.run(() => decodeNodeItem(bytes))
         if (prefix === undefined || (node.type === 'children' && prefix.length === MAX_DEPTH)) throw unasked()
         if (node.type === 'list') {
           for (const { id, leaf } of node.entries)

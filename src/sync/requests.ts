@@ -6,7 +6,7 @@ import { Reader, Writer } from '../base/wire.ts'
 import { PART_BYTES, type Request, type RootMessage, type SyncMessage } from './messages.ts'
 
 /** Parts that may be on their way unacknowledged: 10 MB a second at a round trip of 100 ms. */
-const WINDOW_PARTS = 8
+const WINDOW_PARTS = 16
 /** An item that is no document, and so may come from a reader. The largest lists 1,024 of the longest ids. */
 const MAX_OTHER_ITEM_BYTES = 2 * 1024 * 1024
 

@@ -198,15 +198,19 @@ test('the recipe in the docs moves y-indexeddb data in, and is safe to repeat', 
     await old.whenSynced
     ydoc.getText('body').insert(0, 'written long ago')
     ydoc.getMap('meta').set('title', 'Old')
+    // It doesn't wait for its writes, but a read does.
+    const request = old.db.transaction('updates').objectStore('updates').count()
+    await new Promise((onsuccess, onerror) => Object.assign(request, { onsuccess, onerror }))
     await old.destroy()
   })
   const read = `const read = (ydoc) => [ydoc.getText('body').toString(), ydoc.getMap('meta').toJSON()]`
   const expected = ['written long ago', { title: 'Old' }]
   for (let run = 0; run < 2; run++) {
     await page.reload()
-    expect(await page.evaluate(`(async () => { start(); ${read}\n${recipe}\nreturn read(ydoc) })()`)).toEqual(
-      expected,
-    )
+    expect(
+      await page.evaluate(`(async () => { start(); ${read}\n${recipe}\nreturn read(ydoc) })()`),
+      `run ${run}`,
+    ).toEqual(expected)
   }
   await page.reload()
   const stored = `start(); const doc = session.openYDoc('my-document'); await doc.loaded; return read(doc.ydoc)`

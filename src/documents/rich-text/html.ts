@@ -20,10 +20,6 @@ export function spansToHtml(spans: readonly { text: string; marks: readonly Mark
     .join('')
 }
 
-export function isSafeColor(color: string): boolean {
-  return SAFE_COLOR.test(color)
-}
-
 function wrap(html: string, mark: MarkType): string {
   const element = (tag: string, attributes: Record<string, string> = {}): string => {
     const list = Object.entries(attributes).map(([name, value]) => ` ${name}="${escapeHtml(value)}"`)
@@ -35,7 +31,9 @@ function wrap(html: string, mark: MarkType): string {
         ? element('a', { href: mark.url, rel: 'noopener noreferrer' })
         : html
     case 'highlight':
-      return isSafeColor(mark.color) ? element('mark', { style: `background-color: ${mark.color}` }) : html
+      return SAFE_COLOR.test(mark.color)
+        ? element('mark', { style: `background-color: ${mark.color}` })
+        : html
     case 'comment':
       return element('span', { 'data-comment-author': mark.author, 'data-comment': mark.content })
     case 'custom':

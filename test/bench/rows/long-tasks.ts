@@ -1,4 +1,5 @@
 import type { Page } from 'playwright-core'
+import { sum } from '../support/figures.ts'
 import { call, checkEqual, type Row } from '../support/lab.ts'
 import { prose, wordSource } from '../support/trace.ts'
 
@@ -6,10 +7,15 @@ const DOCUMENTS = 10_000
 const DOCUMENT_LENGTH = 100
 const KEYSTROKE_PAUSE_MS = 50
 
-/** The longest task on each page's main thread, from Chromium's trace: by the clock, and in processor time. */
+/**
+ * The longest task on each page's main thread, from Chromium's trace: by the clock, in processor time, and in
+ * processor time less the garbage collector's share.
+ */
 async function longestTasks(pages: Page[], work: () => Promise<void>) {
   const browser = pages[0].context().browser()
-  await browser.startTracing(undefined, { categories: ['toplevel', 'blink.user_timing'] })
+  await browser.startTracing(undefined, {
+    categories: ['toplevel', 'blink.user_timing', 'devtools.timeline'],
+  })
   for (const page of pages) await page.evaluate(() => void performance.mark('watched'))
   await work()
   const { traceEvents } = JSON.parse(String(await browser.stopTracing()))
@@ -17,8 +23,19 @@ async function longestTasks(pages: Page[], work: () => Promise<void>) {
   const threads = new Set(traceEvents.filter(({ name }) => name === 'watched').map(threadOf))
   if (threads.size !== pages.length) throw new Error("The trace lacks a page's main thread")
   const tasks = traceEvents.filter((event) => event.tdur && threads.has(threadOf(event)))
-  const longest = (field: string) => tasks.reduce((most, task) => Math.max(most, task[field]), 0) / 1000
-  return { clock: longest('dur'), processor: longest('tdur') }
+  const collections = tasks.filter(({ name }) => name === 'MajorGC')
+  const collectingIn = (task) =>
+    sum(
+      collections
+        .filter((it) => threadOf(it) === threadOf(task) && it.ts >= task.ts && it.ts < task.ts + task.dur)
+        .map(({ tdur }) => tdur),
+    )
+  const longest = (time) => tasks.reduce((most, task) => Math.max(most, time(task)), 0) / 1000
+  return {
+    clock: longest(({ dur }) => dur),
+    processor: longest(({ tdur }) => tdur),
+    code: longest((task) => task.tdur - collectingIn(task)),
+  }
 }
 
 /** An empty peer with IndexedDB types while it fetches every document over WebRTC. Both ends are watched. */
@@ -58,6 +75,7 @@ export const longTasks: Row = async (lab) => {
       target: { max: 50 },
     },
     { what: 'The same, in processor time', unit: 'ms', ours: worst('processor') },
+    { what: 'The same, less major garbage collections', unit: 'ms', ours: worst('code') },
     { what: 'That sync, while traced', unit: 's', ours: samples('ours', 'seconds') },
   ]
 }
