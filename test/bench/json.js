@@ -3,9 +3,9 @@
 import assert from 'node:assert/strict'
 import { cpus } from 'node:os'
 import * as Y from 'yjs'
-import { importBundled } from '../scenarios/support/bundle.js'
+import { importSource } from '../../scripts/lib/import-source.js'
 
-const { JsonDoc } = await importBundled('src/documents/json/json-doc.ts')
+const { JsonDoc } = await importSource('src/documents/json/json-doc.ts')
 
 const SIZES = [1000, 10_000]
 const WARM_UP_ROUNDS = 100

@@ -15,7 +15,7 @@ import { createCollaborativeClients, generateKey, TextDoc } from '../../src/inde
 import { median } from './support/figures.ts'
 
 const GROWTH = 10
-const ROUNDS = 3
+const ROUNDS = 5
 
 setFlagsFromString('--expose-gc')
 const collectGarbage = runInNewContext('gc')
@@ -55,6 +55,8 @@ function firstSync(fill: (session, size: number) => Promise<unknown>): Prepare {
     await fill(from, size)
     await from.flush()
     await from.merkleRoot()
+    // Open, so that what is held doesn't depend on when a closed document unloads.
+    await Promise.all([from, to].map((session) => session.openTextDoc('notes').loaded))
     return async () => {
       await join(to)
       assert.equal(await to.merkleRoot(), await from.merkleRoot())
@@ -116,9 +118,13 @@ const CASES: [name: string, size: number, Prepare][] = [
     'import, documents',
     200,
     async (size, keep) => {
-      const [from, to] = apart(keep)
+      const [source] = createCollaborativeClients(['source'])
+      const from = source.createSession('bench')
       await addDocuments(from, size)
       const backup = await from.export()
+      // Or its documents would unload during the measurement.
+      await source.close()
+      const [, to] = apart(keep)
       return () => to.import(backup)
     },
   ],
@@ -172,16 +178,18 @@ async function heldBytes() {
   return heapUsed + arrayBuffers
 }
 
-async function measure(prepare: Prepare, size: number) {
+/** The usual size is run ten times over, so that both sizes allocate as much and noise weighs as little. */
+async function measure(prepare: Prepare, size: number, copies = 1) {
   const cleanUps = []
-  const work = await prepare(size, (cleanUp) => cleanUps.push(cleanUp))
+  const works = []
+  while (works.length < copies) works.push(await prepare(size, (cleanUp) => cleanUps.push(cleanUp)))
   const before = await heldBytes()
   const start = process.cpuUsage()
-  await work()
+  for (const work of works) await work()
   const { user, system } = process.cpuUsage(start)
   const kib = ((await heldBytes()) - before) / 1024
   for (const cleanUp of cleanUps) await cleanUp()
-  return { ms: (user + system) / 1000, kib }
+  return { ms: (user + system) / 1000 / copies, kib: kib / copies }
 }
 
 const table = {}
@@ -189,7 +197,7 @@ for (const [name, size, prepare] of CASES) {
   await measure(prepare, size)
   const [usual, large] = [[], []]
   for (let round = 0; round < ROUNDS; round++) {
-    usual.push(await measure(prepare, size))
+    usual.push(await measure(prepare, size, GROWTH))
     large.push(await measure(prepare, GROWTH * size))
   }
   const row = { size }

@@ -22,8 +22,9 @@ async function longestTasks(pages: Page[], work: () => Promise<void>) {
   const threadOf = ({ pid, tid }) => `${pid} ${tid}`
   const threads = new Set(traceEvents.filter(({ name }) => name === 'watched').map(threadOf))
   if (threads.size !== pages.length) throw new Error("The trace lacks a page's main thread")
-  const tasks = traceEvents.filter((event) => event.tdur && threads.has(threadOf(event)))
-  const collections = tasks.filter(({ name }) => name === 'MajorGC')
+  const events = traceEvents.filter((event) => event.tdur && threads.has(threadOf(event)))
+  const tasks = events.filter(({ cat }) => cat.includes('toplevel'))
+  const collections = events.filter(({ name }) => name === 'MajorGC')
   const collectingIn = (task) =>
     sum(
       collections
