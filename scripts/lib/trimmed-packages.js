@@ -63,8 +63,11 @@ const TRIMMED = {
       [/^ {2}var hm = diff_halfMatch_.*?^ {2}\}\n/ms, ''],
       [/^ {2}if \(cursor_pos != null\) \{\n.*?^ {2}\}\n/ms, ''],
       [/^function (diff_halfMatch_|find_cursor_edit_diff|make_edit_splice)\(.*?^\}\n/gms, ''],
+      // Care for surrogate pairs, which src/documents/text replaces first.
+      [/^( +)if \((fix_unicode\)|is_surrogate_pair_\w+\(text1).*?^\1\}\n/gms, ''],
+      [/^function (\w+_pair_(start|end))\(.*?^\}\n/gms, ''],
     ],
-    gone: /diff_halfMatch_|find_cursor_edit_diff|make_edit_splice/,
+    gone: /_pair_|diff_halfMatch_|find_cursor_edit_diff|make_edit_splice/,
   },
   'localforage/src/drivers/indexeddb.js': {
     file: 'localforage/src/drivers/indexeddb.js',

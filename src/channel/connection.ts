@@ -240,9 +240,12 @@ export class Connection {
     } else if (end.type === 'misbehaved') this.penalise(end.error)
     else if (end.type === 'damaged') {
       const what = `Restarting the channel to peer ${quote(this.path.peerId)}`
+      // Two things look like faults and are none: a tunnel loses frames whenever its path changes, and after a
+      // repeated `open` the first frame may be sealed for the handshake before.
+      const isLostInTunnel = this.path.route === 'mesh' && end.error.code === 'NetworkError'
+      const isExcused = isLostInTunnel || (channel === this.#candidate && this.#restarts === 0)
       this.#restart(channel)
-      // A tunnel loses frames whenever its path changes, which is no fault.
-      if (this.path.route === 'mesh' && end.error.code === 'NetworkError') return
+      if (isExcused) return
       this.#endpoint.report(wrapError(end.error.code, what, end.error))
     } else {
       if (channel === this.#current) this.#current = undefined

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { cpus } from 'node:os'
-import { setImmediate } from 'node:timers/promises'
+import { setTimeout as delay } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import * as Y from 'yjs'
@@ -173,7 +173,8 @@ const CASES: [name: string, size: number, Prepare][] = [
 ]
 
 async function heldBytes() {
-  for (let pass = 0; pass < 2; pass++) await setImmediate(collectGarbage())
+  // Buffers are freed on another thread, a little after the collection.
+  for (let pass = 0; pass < 3; pass++) await delay(30, collectGarbage())
   const { heapUsed, arrayBuffers } = process.memoryUsage()
   return heapUsed + arrayBuffers
 }

@@ -13,3 +13,8 @@ test.for(TARGETS)(
     expect(tally.valid, 'inputs that got past every check').toBeGreaterThan(0)
   },
 )
+
+test.each([271824, 458218])('a format whose name is missing is refused (seed %i)', async (seed) => {
+  const tally = (await fuzz(1, seed)).get('Yjs updates, through an open document')
+  expect(tally).toMatchObject({ refused: 1, failures: [] })
+})

@@ -129,6 +129,13 @@ class BoundedDecoderV2 extends Y.UpdateDecoderV2 {
     return super.readString()
   }
 
+  /** Yjs would give a format or an element an undefined name. */
+  override readKey(): string {
+    const key = super.readKey()
+    if (key === undefined) throw new TypeError('a name is missing')
+    return key
+  }
+
   #count(): void {
     // An item reads its info and at most three strings: parent, key and content.
     if (++this.#items <= 4 * this.restDecoder.arr.length) return

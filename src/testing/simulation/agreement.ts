@@ -77,6 +77,8 @@ export async function findDisagreement(devices: readonly Device[]): Promise<stri
       const { storage, sync } = session.status
       if (storage === 'loading' || storage === 'saving')
         busy ??= `${device.name} is still ${storage} ${where}`
+      if (storage === 'failed' && !device.disk.fault?.times)
+        busy ??= `${device.name} has yet to try its mended disk ${where}`
       if (writer && sync === 'syncing' && storage !== 'failed')
         busy ??= `${device.name} is still syncing ${where}`
     }

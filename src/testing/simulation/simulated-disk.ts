@@ -48,7 +48,10 @@ export class SimulatedDisk {
       })
     await wait()
     const { fault } = this
-    if (fault?.operations.includes(operation) && fault.times-- > 0) throw fault.error
+    if (fault?.times && fault.operations.includes(operation)) {
+      fault.times--
+      throw fault.error
+    }
     const result = effect()
     await wait()
     return result

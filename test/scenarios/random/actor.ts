@@ -15,7 +15,6 @@ export class Actor {
   readonly edits: Edit[] = []
   /** Others may still hold claims about an earlier run under the same peer id. */
   readonly reusesId: boolean
-  mayHaveTunnel = false
   readonly #editors = new Map<DocumentId, { editor: Editor; loaded: boolean }>()
 
   constructor(client: Client, reusesId = false) {

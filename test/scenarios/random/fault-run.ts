@@ -89,8 +89,6 @@ class FaultRun {
     actor.session.subscribe((event) => {
       if (event.type === 'status' && event.status.sync === 'synced') this.#checkClaims(actor)
       if (event.type !== 'error' || this.#expectedErrors.has(event.error.code)) return
-      // A channel through other members, as whenSynced opens, loses frames when its path changes.
-      if (actor.mayHaveTunnel && event.error.message.endsWith('A frame was lost on the way')) return
       this.#violations.push(
         `${this.sim.now} ${actor.client.userName}: ${event.error.code} ${event.error.message}`,
       )
@@ -145,7 +143,6 @@ class FaultRun {
 
   async #whenSynced(actor: Actor, other: Actor) {
     const edits = [...actor.edits]
-    actor.mayHaveTunnel = other.mayHaveTunnel = true
     await actor.session.whenSynced({ peerId: other.client.peerId })
     const claim = `whenSynced of ${actor.client.userName} with ${other.client.userName} at ${this.sim.now}`
     this.#promises.push({ claim, edits, disk: new Map(this.sim.deviceOf(other.client).disk.entries) })
