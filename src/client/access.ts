@@ -16,7 +16,12 @@ export interface SessionOptions {
 /** How a session is entered. A password becomes credentials only after slow stretching. */
 export type Access = { readonly credentials: Credentials } | { readonly password: string }
 
-export function resolveAccess(sessionId: string, { key, password }: SessionOptions): Access {
+export function resolveAccess(
+  sessionId: string,
+  { key, password, connect, ...others }: SessionOptions,
+): Access {
+  // A misspelt secret would leave the session open to all.
+  for (const name in others) throw invalidArgument('An option', 'key, password or connect', name)
   if (key !== undefined && password !== undefined) {
     throw new SdkError('InvalidArgument', 'Give a session a key or a password, not both')
   }

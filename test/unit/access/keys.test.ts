@@ -197,3 +197,12 @@ test('someone is removed by moving to a new key with export and import', async (
   // Departures are told with the next flood of cards, not at once.
   await expect.poll(() => removed.session.peers()).toEqual([])
 })
+
+test('a misspelt option is refused, and opens no session without its secret', () => {
+  const client = Client.withMemoryTransport()
+  onTestFinished(() => client.close())
+  expect(() => client.createSession('room', { pasword: 'open sesame' })).toThrow(
+    'An option must be key, password or connect, but is "pasword"',
+  )
+  expect(client.sessionIds()).toEqual([])
+})
