@@ -32,19 +32,20 @@ export const systemRuntime: Runtime = {
       port2.postMessage(0)
     }),
   randomBytes: (length) => crypto.getRandomValues(new Uint8Array(length)),
-  onWake: (listener) => onPageEvent('online', 'visible', listener),
-  onHide: (listener) => onPageEvent('pagehide', 'hidden', listener),
+  onWake: (listener) => onPageEvent(['online'], 'visible', listener),
+  // A busy Chromium drops writes that begin as late as `pagehide`. Phones send no `beforeunload`.
+  onHide: (listener) => onPageEvent(['beforeunload', 'pagehide'], 'hidden', listener),
 }
 
-function onPageEvent(type: string, visibility: DocumentVisibilityState, listener: () => void): Cancel {
+function onPageEvent(types: string[], visibility: DocumentVisibilityState, listener: () => void): Cancel {
   const page: Document | undefined = globalThis.document
   const onVisibility = (): void => {
     if (page?.visibilityState === visibility) listener()
   }
-  globalThis.addEventListener?.(type, listener)
+  for (const type of types) globalThis.addEventListener?.(type, listener)
   page?.addEventListener('visibilitychange', onVisibility)
   return () => {
-    globalThis.removeEventListener?.(type, listener)
+    for (const type of types) globalThis.removeEventListener?.(type, listener)
     page?.removeEventListener('visibilitychange', onVisibility)
   }
 }

@@ -133,6 +133,15 @@ test('an edit made just as the page goes is stored without a flush', async () =>
   await expect.poll(() => page.evaluate('reopen().finally(() => client.close())')).toBe('xxxxxx')
 })
 
+test('saving starts as soon as the page is about to go', async () => {
+  const page = await browser.openPeer()
+  await page.evaluate('reopen()')
+  await page.evaluate(`window.setTimeout = () => 0; notes.insert(0, 'x')`)
+  await storageStatus(page).toBe('saving')
+  await page.evaluate(`dispatchEvent(new Event('beforeunload'))`)
+  await storageStatus(page).toBe('saved')
+})
+
 test('everything flushed survives ten SIGKILLs during typing', { timeout: 400_000 }, async () => {
   const profile = temporaryFolder()
   const linesUpTo = (count: number) => Array.from({ length: count }, (_, line) => `${line}\n`).join('')
