@@ -51,12 +51,15 @@ describe.each([
       .poll(() => page.evaluate(`bob.awareness.getCursors('doc')`))
       .toMatchObject([{ position: end - 1, selectionStart: end - 1, selectionEnd: end }])
 
+    // y-prosemirror clears the cursor of an editor that lacks the focus, whoever set it.
+    if (kind === 'prosemirror') await page.evaluate('eve.view.destroy()')
     await page.evaluate(`eve.awareness.setCursor('doc', 1)`)
     await expect.poll(labels(page, 'ada')).toEqual(['eve'])
     await page.evaluate('eve.session.disconnect()')
     await expect.poll(labels(page, 'ada')).toEqual([])
     await page.evaluate('eve.session.connect()')
     await expect.poll(labels(page, 'ada')).toEqual(['eve'])
+    expect(await page.evaluate(`eve.awareness.getUsers()[0].cursors`)).toMatchObject([{ position: 1 }])
     expect(await page.evaluate('errors')).toEqual([])
   })
 
