@@ -41,3 +41,9 @@ export async function openEditors(kind: keyof typeof EDITORS) {
     window[name] = { session, awareness: session.awareness, ...(await EDITORS[kind](parent, session)) }
   }
 }
+
+export function destroyEditor(view) {
+  view.destroy()
+  // y-prosemirror may have a redraw on a timer, which it would hand to the destroyed view.
+  view.dispatch = () => {}
+}

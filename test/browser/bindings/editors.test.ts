@@ -27,7 +27,16 @@ const cursorOf = (page: Page, name: string) => () =>
 
 async function typeAs(page: Page, name: string, text: string) {
   await page.locator(`#${name} :is([contenteditable], textarea)`).first().focus()
-  await page.keyboard.press('Control+End')
+  // Just after gaining the focus, ProseMirror may put the caret back where it was.
+  await expect
+    .poll(async () => {
+      await page.keyboard.press('Control+End')
+      return page.evaluate((name) => {
+        const { editable, state } = window[name].view ?? {}
+        return !editable || state.selection.head >= state.doc.content.size - 1
+      }, name)
+    })
+    .toBe(true)
   await page.keyboard.type(text)
 }
 
@@ -52,7 +61,7 @@ describe.each([
       .toMatchObject([{ position: end - 1, selectionStart: end - 1, selectionEnd: end }])
 
     // y-prosemirror clears the cursor of an editor that lacks the focus, whoever set it.
-    if (kind === 'prosemirror') await page.evaluate('eve.view.destroy()')
+    if (kind === 'prosemirror') await page.evaluate('destroyEditor(eve.view)')
     await page.evaluate(`eve.awareness.setCursor('doc', 1)`)
     await expect.poll(labels(page, 'ada')).toEqual(['eve'])
     await page.evaluate('eve.session.disconnect()')
@@ -68,7 +77,7 @@ describe.each([
     await typeAs(page, 'ada', 'text')
     const pin = (fields: object) => ({ anchor: fields, head: fields })
     const cursors = [7, {}, pin({}), pin({ tname: 'other' }), pin({ item: { client: 1, clock: -1 } })]
-    await page.evaluate('eve.view.destroy()')
+    await page.evaluate('destroyEditor(eve.view)')
     for (const [round, cursor] of cursors.entries()) {
       const state = { round, cursor, user: { name: {}, color: 'red; position: fixed' } }
       await page.evaluate((odd) => window.eve.doc.awareness.setLocalState(odd), state)
