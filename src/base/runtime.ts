@@ -13,6 +13,8 @@ export interface Runtime {
   onWake(listener: () => void): Cancel
   /** The page is being hidden or closed, and may never run again. */
   onHide(listener: () => void): Cancel
+  /** The page is about to be left, a little before `onHide`. Phones don't tell. */
+  onLeave(listener: () => void): Cancel
 }
 
 /** Timers fire at once when asked to wait longer than this. */
@@ -32,20 +34,24 @@ export const systemRuntime: Runtime = {
       port2.postMessage(0)
     }),
   randomBytes: (length) => crypto.getRandomValues(new Uint8Array(length)),
-  onWake: (listener) => onPageEvent(['online'], 'visible', listener),
-  // A busy Chromium drops writes that begin as late as `pagehide`. Phones send no `beforeunload`.
-  onHide: (listener) => onPageEvent(['beforeunload', 'pagehide'], 'hidden', listener),
+  onWake: (listener) => onPageEvent('online', 'visible', listener),
+  onHide: (listener) => onPageEvent('pagehide', 'hidden', listener),
+  onLeave: (listener) => onPageEvent('beforeunload', undefined, listener),
 }
 
-function onPageEvent(types: string[], visibility: DocumentVisibilityState, listener: () => void): Cancel {
+function onPageEvent(
+  type: string,
+  visibility: DocumentVisibilityState | undefined,
+  listener: () => void,
+): Cancel {
   const page: Document | undefined = globalThis.document
   const onVisibility = (): void => {
     if (page?.visibilityState === visibility) listener()
   }
-  for (const type of types) globalThis.addEventListener?.(type, listener)
+  globalThis.addEventListener?.(type, listener)
   page?.addEventListener('visibilitychange', onVisibility)
   return () => {
-    for (const type of types) globalThis.removeEventListener?.(type, listener)
+    globalThis.removeEventListener?.(type, listener)
     page?.removeEventListener('visibilitychange', onVisibility)
   }
 }

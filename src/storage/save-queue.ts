@@ -1,6 +1,6 @@
 import { type Deferred, deferred } from '../base/deferred.ts'
 import type { SdkError } from '../base/errors.ts'
-import { backoffMs, Timer } from '../base/runtime.ts'
+import { backoffMs, type Cancel, Timer } from '../base/runtime.ts'
 import { storeClosed } from './guarded-adapter.ts'
 import { FIRST_RETRY_MS, MAX_RETRY_MS, PARALLEL_CALLS, type StoreContext } from './store-context.ts'
 
@@ -25,6 +25,7 @@ export class SaveQueue {
   readonly #backingOff = new Set<Saveable>()
   readonly #failing = new Set<Saveable>()
   readonly #writes = new Set<Deferred>()
+  #stopWatchingLeave: Cancel | undefined
   #slotsInUse = 0
   #retries = 0
   #state: 'new' | 'running' | 'closed' = 'new'
@@ -53,6 +54,8 @@ export class SaveQueue {
     this.#delayed[urgent ? 'urgent' : 'other'].add(item)
     // A hidden page's timers are slow, and no later task may run.
     if (urgent && this.#isHidden) queueMicrotask(() => void this.#write(item))
+    // A busy Chromium drops writes that begin as late as `pagehide`. Listening for good would slow every unload.
+    if (urgent) this.#stopWatchingLeave ??= this.#context.runtime.onLeave(() => this.#writeAll())
     if (!this.#delay.running) this.#delay.start(SAVE_DELAY_MS, () => this.#release())
     this.#onChange()
   }
@@ -68,9 +71,7 @@ export class SaveQueue {
   /** Hands everything to storage before returning, since no later task may run. */
   hide(): void {
     this.#isHidden = true
-    for (const item of [...this.#delayed.urgent, ...this.#due.urgent, ...this.#unsaved.keys()]) {
-      void this.#write(item)
-    }
+    this.#writeAll()
   }
 
   wake(): void {
@@ -80,9 +81,16 @@ export class SaveQueue {
 
   close(): void {
     this.#state = 'closed'
+    this.#stopWatchingLeave?.()
     this.#delay.stop()
     this.#retry.stop()
     for (const done of this.#unsaved.values()) done.reject(storeClosed())
+  }
+
+  #writeAll(): void {
+    for (const item of [...this.#delayed.urgent, ...this.#due.urgent, ...this.#unsaved.keys()]) {
+      void this.#write(item)
+    }
   }
 
   #release(): void {
@@ -124,6 +132,10 @@ export class SaveQueue {
     if (!done || this.#state !== 'running') return
     this.#unsaved.delete(item)
     this.#unqueue(item)
+    if (this.#delayed.urgent.size + this.#due.urgent.size === 0) {
+      this.#stopWatchingLeave?.()
+      this.#stopWatchingLeave = undefined
+    }
     this.#writes.add(done)
     try {
       await item.save()

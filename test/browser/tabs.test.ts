@@ -62,9 +62,24 @@ test('tabs with different storage names stay apart', async () => {
 
 test('a tab that closes right after an edit leaves the list, and its edit arrives', async () => {
   const [a, b] = await twoTabs()
-  await b.evaluate(`addEventListener('pagehide', () => notes.insert(0, 'last words'))`)
+  await b.evaluate(`window.setTimeout = () => 0; notes.insert(0, 'last words')`)
   await b.close({ runBeforeUnload: true })
   await poll(a, '[session.peers(), notes.getText()]').toEqual([[], 'last words'])
+})
+
+// Whether the browser still carries that write out is its own choice, and a busy one doesn't always.
+test('an edit made while the page is going is handed to IndexedDB and committed at once', async () => {
+  const page = await browser.openPeer()
+  await page.evaluate(`reopen().then(() => {
+    const { commit } = IDBTransaction.prototype
+    IDBTransaction.prototype.commit = function () {
+      commit.call(this)
+      sessionStorage.committed = this.mode
+    }
+    addEventListener('pagehide', () => notes.insert(0, 'last words'))
+  })`)
+  await page.reload()
+  expect(await page.evaluate('sessionStorage.committed')).toBe('readwrite')
 })
 
 test('a tab that is stopped is dropped, and catches up when it runs again', async () => {

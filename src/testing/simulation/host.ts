@@ -69,6 +69,10 @@ export class Host implements Runtime {
     return () => {}
   }
 
+  onLeave(): Cancel {
+    return () => {}
+  }
+
   wake(): void {
     this.after(0, () => {
       for (const listener of [...this.#wakeListeners]) listener()

@@ -12,7 +12,7 @@ export const nextTask = () => new Promise((resolve) => setImmediate(resolve))
 export function manualRuntime() {
   let now = 0
   const timers = new Set<{ at: number; callback: () => void }>()
-  const listeners = { hide: new Set<() => void>(), wake: new Set<() => void>() }
+  const listeners = { hide: new Set<() => void>(), leave: new Set<() => void>(), wake: new Set<() => void>() }
   const on = (set: Set<() => void>) => (listener: () => void) => {
     set.add(listener)
     return () => void set.delete(listener)
@@ -26,11 +26,12 @@ export function manualRuntime() {
       return () => void timers.delete(timer)
     },
     onHide: on(listeners.hide),
+    onLeave: on(listeners.leave),
     onWake: on(listeners.wake),
     fire(event: 'hide' | 'wake') {
       for (const listener of listeners[event]) listener()
     },
-    leftRunning: () => timers.size + listeners.hide.size + listeners.wake.size,
+    leftRunning: () => timers.size + listeners.hide.size + listeners.leave.size + listeners.wake.size,
     async advance(ms: number) {
       const end = now + ms
       for (;;) {
