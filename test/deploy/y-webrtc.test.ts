@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { useBrowser } from '../browser/support/index.ts'
 import { freePort, startProcess } from '../support/processes.ts'
-import { startTestSignaling } from '../support/signaling-socket.ts'
+import { openSocket, startTestSignaling, subscribe } from '../support/signaling-socket.ts'
 import { expectToConverge, joinInNode, joinInPage } from './support/peers.ts'
 
 const browser = useBrowser({ entries: ['test/deploy/support/y-webrtc-entry.ts'] })
@@ -26,6 +26,8 @@ test.for([undefined, 'a password'])(
   async (password) => {
     // They must also put up with a message that they don't know: the one that hands out ICE servers.
     const { url } = await startTestSignaling({ stun: ['stun:127.0.0.1:3478'] })
+    const watcher = await openSocket(url)
+    await watcher.settle(subscribe('room'))
     const pages = [await browser.openPeer(), await browser.openPeer()]
     for (const [index, page] of pages.entries()) {
       await page.evaluate(
@@ -37,6 +39,8 @@ test.for([undefined, 'a password'])(
         },
         { url, password, index },
       )
+      // One at a time: y-webrtc clients that announce at once both dial, and never retry if that fails.
+      await expect.poll(() => watcher.received.length).toBeGreaterThan(index)
     }
     for (const page of pages) {
       await expect.poll(() => page.evaluate('doc.getMap().toJSON()')).toEqual({ 'peer 0': 0, 'peer 1': 1 })
