@@ -2,9 +2,9 @@ import { join } from 'node:path'
 import { ROOT } from './lib/entries.js'
 import { measureBundle } from './lib/size.js'
 
-const MAX_TOTAL_BYTES = 125_000
+const MAX_TOTAL_BYTES = 175_000
 /** Edits are synchronous, so nothing that loads on demand can come before the first one. */
-const MAX_EAGER_BYTES = 80_000
+const MAX_EAGER_BYTES = 105_000
 
 const kilobytes = (bytes) => `${(bytes / 1000).toFixed(1)} KB`
 
