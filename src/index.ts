@@ -24,7 +24,7 @@ export {
   type UserPresenceInfo,
   type UserStatus,
 } from './presence/awareness.ts'
-export { LocalForageStorage } from './storage/localforage-storage.ts'
-export { MemoryStorage } from './storage/memory-storage.ts'
-export type { StorageAdapter } from './storage/storage-adapter.ts'
+export { LocalForageStorage } from './storage/adapters/localforage-storage.ts'
+export { MemoryStorage } from './storage/adapters/memory-storage.ts'
+export type { StorageAdapter } from './storage/adapters/storage-adapter.ts'
 export type { SyncConfig } from './sync/sync-config.ts'

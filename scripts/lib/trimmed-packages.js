@@ -80,7 +80,7 @@ const TRIMMED = {
         /^( +)if \((_isEncodedBlob\(value\)|toString\.call\(value\) === '\[object Blob\]')\) \{\n.*?^\1\}\n/gms,
         '',
       ],
-      // Opening and reconnecting, which src/storage/indexed-db.ts does, and the methods that we don't call.
+      // Opening and reconnecting, which src/storage/adapters/indexed-db.ts does, and the methods that we don't call.
       [/^ {8}if \(\n {12}retries > 0 .*?^ {8}\}\n/ms, ''],
       [/^function (?!(createTransaction|getItem|setItem|removeItem)\().*?^\}\n/gms, ''],
       [/^(const (DETECT_\w+|dbContexts|toString)|let supportsBlobs)\b.*\n/gm, ''],

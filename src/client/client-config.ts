@@ -6,9 +6,9 @@ import { type Runtime, systemRuntime } from '../base/runtime.ts'
 import type { NetworkTransport, RedialPolicy } from '../network/transport.ts'
 import { WebRTCTransport } from '../network/webrtc/webrtc-transport.ts'
 import { checkUserName } from '../presence/user-name.ts'
-import { LocalForageStorage } from '../storage/localforage-storage.ts'
-import { MemoryStorage } from '../storage/memory-storage.ts'
-import type { StorageAdapter } from '../storage/storage-adapter.ts'
+import { LocalForageStorage } from '../storage/adapters/localforage-storage.ts'
+import { MemoryStorage } from '../storage/adapters/memory-storage.ts'
+import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
 import { resolveSyncConfig, type SyncConfig } from '../sync/sync-config.ts'
 
 export interface ClientConfig {

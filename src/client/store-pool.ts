@@ -1,7 +1,7 @@
 import type { Runtime } from '../base/runtime.ts'
+import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
 import { DocumentStore } from '../storage/document-store.ts'
 import { loadCompression } from '../storage/lazy-compression.ts'
-import type { StorageAdapter } from '../storage/storage-adapter.ts'
 
 interface Pooled {
   readonly store: DocumentStore

@@ -4,7 +4,7 @@ import type { ClassicLevel } from 'classic-level'
 import { requireOptional } from '../../signaling/optional-package.ts'
 import { invalidArgument } from '../base/arguments.ts'
 import { SdkError, wrapError } from '../base/errors.ts'
-import type { StorageAdapter } from '../storage/storage-adapter.ts'
+import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
 
 type Database = ClassicLevel<string, Uint8Array>
 

@@ -1,5 +1,5 @@
 import { SdkError } from '../base/errors.ts'
-import type { StorageAdapter } from './storage-adapter.ts'
+import type { StorageAdapter } from './adapters/storage-adapter.ts'
 
 export function storeClosed(): SdkError {
   return new SdkError('StorageError', 'The session was closed')

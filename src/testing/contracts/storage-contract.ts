@@ -1,5 +1,5 @@
 import { checkFunction } from '../../base/arguments.ts'
-import type { StorageAdapter } from '../../storage/storage-adapter.ts'
+import type { StorageAdapter } from '../../storage/adapters/storage-adapter.ts'
 import { type ContractCheck, expectEqual, pattern } from './contract.ts'
 
 const LARGE_BYTES = 2 * 1024 * 1024

@@ -1,4 +1,4 @@
-import type { StorageAdapter } from '../../storage/storage-adapter.ts'
+import type { StorageAdapter } from '../../storage/adapters/storage-adapter.ts'
 import type { Host } from './host.ts'
 
 export type StorageOperation = 'get' | 'set' | 'remove' | 'keys'

@@ -3,7 +3,7 @@ import { create, uint32 } from 'lib0/prng'
 import { expect, test } from 'vitest'
 import * as Y from 'yjs'
 import { deferred } from '../../../src/base/deferred.ts'
-import { MemoryStorage } from '../../../src/storage/memory-storage.ts'
+import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 import { copyOf, editor, nextTask, openStore, storedText, watched } from './support.ts'
 
 const isWrite = ({ method }) => method === 'set' || method === 'remove'

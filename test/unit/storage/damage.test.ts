@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
+import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 import { seal } from '../../../src/storage/envelope.ts'
-import { MemoryStorage } from '../../../src/storage/memory-storage.ts'
 import { contentsOf, copyOf, editor, nextTask, openStore, storedText, textIn, watched } from './support.ts'
 
 /** Three records, each of which builds on the one before. */

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { deferred } from '../../../src/base/deferred.ts'
-import { MemoryStorage } from '../../../src/storage/memory-storage.ts'
+import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 import { contentsOf, editor, nextTask, openStore, storedText, textIn, watched } from './support.ts'
 
 async function diskWith(texts: Record<string, string>) {

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { MemoryStorage } from '../../../src/storage/memory-storage.ts'
+import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 
 const TEXT = 'compressible '.repeat(2000)
 

@@ -2,9 +2,9 @@ import * as Y from 'yjs'
 import * as compression from '../../../src/base/compression.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
 import { applyUpdate } from '../../../src/documents/replica/update.ts'
+import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 import { DocumentStore } from '../../../src/storage/document-store.ts'
 import { provideCompression } from '../../../src/storage/lazy-compression.ts'
-import { MemoryStorage } from '../../../src/storage/memory-storage.ts'
 
 export const nextTask = () => new Promise((resolve) => setImmediate(resolve))
 

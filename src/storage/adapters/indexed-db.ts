@@ -1,4 +1,4 @@
-import { systemRuntime } from '../base/runtime.ts'
+import { systemRuntime } from '../../base/runtime.ts'
 
 /** localforage's default, so that `localforage.createInstance({ name })` reads the same data. */
 export const STORE_NAME = 'keyvaluepairs'

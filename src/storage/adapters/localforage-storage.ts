@@ -1,7 +1,7 @@
 import { getItem, removeItem, setItem } from 'localforage/src/drivers/indexeddb.js'
-import { checkBytes, checkId, checkString } from '../base/arguments.ts'
-import { Emitter } from '../base/emitter.ts'
-import { quote, wrapError } from '../base/errors.ts'
+import { checkBytes, checkId, checkString } from '../../base/arguments.ts'
+import { Emitter } from '../../base/emitter.ts'
+import { quote, wrapError } from '../../base/errors.ts'
 import { Connection, STORE_NAME } from './indexed-db.ts'
 import type { StorageAdapter } from './storage-adapter.ts'
 

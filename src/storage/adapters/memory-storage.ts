@@ -1,4 +1,4 @@
-import { checkBytes, checkString } from '../base/arguments.ts'
+import { checkBytes, checkString } from '../../base/arguments.ts'
 import type { StorageAdapter } from './storage-adapter.ts'
 
 /** Keeps data for as long as this object lives. Give it to a second client to have that one start from it. */
