@@ -1,14 +1,15 @@
 import { SdkError } from '../base/errors.ts'
+import { PendingCalls } from './adapters/pending-calls.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
 
 export function storeClosed(): SdkError {
   return new SdkError('StorageError', 'The session was closed')
 }
 
-/** Passes calls on until it is closed, and knows which writes are in flight. */
+/** One store's view of an adapter that several share. Once it is closed, it refuses every call. */
 export class GuardedAdapter implements StorageAdapter {
   readonly #inner: StorageAdapter
-  readonly #writes = new Set<Promise<void>>()
+  readonly #writes = new PendingCalls()
   #isClosed = false
 
   constructor(inner: StorageAdapter) {
@@ -24,35 +25,26 @@ export class GuardedAdapter implements StorageAdapter {
   }
 
   async set(key: string, value: Uint8Array): Promise<void> {
-    await this.#track(this.#adapter().set(key, value))
+    await this.#writes.track(this.#adapter().set(key, value))
   }
 
   async remove(key: string): Promise<void> {
-    await this.#track(this.#adapter().remove(key))
+    await this.#writes.track(this.#adapter().remove(key))
   }
 
-  /** Runs several writes that `close` waits for as one. */
+  /** Runs `work` to its end: `close` waits for it, and does not refuse its calls. */
   async finish(work: (adapter: StorageAdapter) => Promise<void>): Promise<void> {
-    await this.#track(work(this.#adapter()))
+    await this.#writes.track(work(this.#adapter()))
   }
 
-  /** Leaves the inner adapter open. */
+  /** Waits for the writes under way. The shared adapter stays open. */
   async close(): Promise<void> {
     this.#isClosed = true
-    await Promise.allSettled(this.#writes)
+    await this.#writes.settled()
   }
 
   #adapter(): StorageAdapter {
     if (this.#isClosed) throw storeClosed()
     return this.#inner
-  }
-
-  async #track(write: Promise<void>): Promise<void> {
-    this.#writes.add(write)
-    try {
-      await write
-    } finally {
-      this.#writes.delete(write)
-    }
   }
 }

@@ -1,23 +1,27 @@
 import { isBytes } from '../base/arguments.ts'
-import { utf8 } from '../base/bytes.ts'
+import { NO_BYTES, utf8 } from '../base/bytes.ts'
 import { quote, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENT_BYTES } from '../base/limits.ts'
 import type { Update } from '../documents/replica/update.ts'
+import { isValueLost } from './adapters/storage-adapter.ts'
 import { isDeflated, unpackUpdates, unseal } from './envelope.ts'
 import { loadCompression, loadedCompression } from './lazy-compression.ts'
 import { FORMAT_VERSION, isNewerFormat, sequenceOf, setAsideKey } from './record-key.ts'
 import type { RecordLog } from './record-log.ts'
 import { type StoreContext, storageFailure } from './store-context.ts'
 
-/** Our own records are read even where the document outgrew what peers accept. */
+/** More than peers accept, so that a document which has outgrown their limit still opens here. */
 const MAX_RECORD_BYTES = 4 * MAX_DOCUMENT_BYTES
 
-/** `damaged` is still in its place, because it could not be set aside. */
+/**
+ * Why a record was not merged: it is no longer stored (`gone`), it has a `newer` format, or it is damaged. A damaged
+ * record was either moved away (`setAside`), or could not be moved and is still in its place (`damaged`).
+ */
 export type Outcome = 'gone' | 'newer' | 'setAside' | 'damaged'
 
 /**
  * Merges the records `keys` into `log`, and tells what became of any that it could not. Rejects if storage
- * can't be read. `preload` is offered them first if all are sound, and returns whether it took them.
+ * can't be read. If all are sound, they are first offered to `preload`, and merged only if it returns false.
  */
 export async function readRecords(
   context: StoreContext,
@@ -29,17 +33,25 @@ export async function readRecords(
   const { adapter, pacer } = context
   const outcomes = new Map<string, Outcome>()
   const ordered = [...keys].sort((a, b) => sequenceOf(a) - sequenceOf(b))
+  /** The error of each record that the adapter can never read again. Any other failure ends the whole read. */
+  const lost = new Map<string, unknown>()
+  const read = (key: string): Promise<Uint8Array | undefined> =>
+    adapter.get(key).catch((cause) => {
+      if (!isValueLost(cause)) throw cause
+      lost.set(key, cause)
+      return NO_BYTES
+    })
   const values = await Promise.all(
-    ordered.map((key) => (isNewerFormat(key) ? undefined : pacer.run(() => adapter.get(key)))),
+    ordered.map((key) => (isNewerFormat(key) ? undefined : pacer.run(() => read(key)))),
   )
-  // Before any record is judged: code that failed to load must not pass for damage.
+  // Load the decompressor first. If it failed to load further down, sound records would be taken for damaged.
   if (!loadedCompression() && values.some((value) => isBytes(value) && isDeflated(value))) {
     await loadCompression()
   }
   const stored = new Map(ordered.map((key, index) => [key, values[index]]))
   const sound = new Map<string, Update[]>()
 
-  /** Takes `step` for each record that has no outcome yet. One that makes it throw is damaged. */
+  /** Calls `step` for each record that has no outcome yet. A record for which it throws is damaged. */
   const forEachRecord = (step: (key: string, bytes: Uint8Array) => void): Promise<unknown> => {
     const attempt = async (key: string, value: Uint8Array | undefined): Promise<void> => {
       if (isNewerFormat(key)) return void outcomes.set(key, 'newer')
@@ -58,6 +70,7 @@ export async function readRecords(
   }
 
   await forEachRecord((key, bytes) => {
+    if (lost.has(key)) throw lost.get(key)
     const { version, body } = unseal(key, bytes, 'A record')
     if (version > FORMAT_VERSION) outcomes.set(key, 'newer')
     else sound.set(key, unpackUpdates(body, MAX_RECORD_BYTES))

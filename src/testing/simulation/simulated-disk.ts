@@ -13,7 +13,7 @@ export interface StorageFault {
   error?: unknown
 }
 
-/** Bytes that outlast a crash. */
+/** A simulated device's storage. It keeps its contents when the device crashes. */
 export class SimulatedDisk {
   readonly entries = new Map<string, Uint8Array>()
   fault: Required<StorageFault> | undefined
@@ -38,7 +38,7 @@ export class SimulatedDisk {
     }
   }
 
-  /** The effect comes halfway, so a crash can fall before it, or between it and its confirmation. */
+  /** A call takes effect halfway through its delay, so a crash can lose a write, or only its confirmation. */
   async #call<Result>(host: Host, operation: StorageOperation, effect: () => Result): Promise<Result> {
     const halfMs = this.#latency() / 2
     const wait = (): Promise<void> =>
