@@ -63,6 +63,7 @@ export class DocumentStore {
   #isListed = false
   #isStarting = true
   #retries = 0
+  #wipes = 0
   #announcedStatus = 'loading'
   #isClosed = false
 
@@ -93,7 +94,7 @@ export class DocumentStore {
     this.#stopListening = [
       runtime.onHide(() => this.#saves.hide()),
       runtime.onWake(() => this.#onWake()),
-      adapter.onWiped?.(() => this.#onWiped()),
+      adapter.onWiped?.((cause) => this.#onWiped(cause)),
     ]
     this.#turn = Promise.allSettled([options.after]).then(() => this.#saves.start())
     this.#listing = this.#turn.then(() => this.#list())
@@ -177,8 +178,14 @@ export class DocumentStore {
   }
 
   /** Every change made before the call is stored, or it rejects with a `StorageError`. */
-  flush(): Promise<void> {
-    return this.#saves.flush()
+  async flush(): Promise<void> {
+    const wipes = this.#wipes
+    const [saved] = await Promise.allSettled([
+      this.#saves.status === 'saved' ? this.#lookForWipe() : this.#saves.flush(),
+    ])
+    // A wipe that came to light meanwhile has made every open document unsaved again.
+    if (this.#wipes !== wipes) return this.#listing.then(() => this.flush())
+    if (saved.status === 'rejected') throw saved.reason
   }
 
   /** Waits for writes in flight, but starts none: flush first. `erase` then removes every key of the space. */
@@ -285,9 +292,21 @@ export class DocumentStore {
     if (this.#options.adapter.tabChannelName !== undefined) void this.#listAgain()
   }
 
-  /** What is in memory is saved again; peers refill the rest. */
-  #onWiped(): void {
-    for (const document of this.#documents.values()) document.adopt([], document.keys)
+  /** Documents in memory are saved again whole. A new listing shows what is left of the others. */
+  #onWiped(cause: unknown = 'it was cleared, deleted or replaced'): void {
+    this.#wipes++
+    for (const document of this.#documents.values()) if (document.isLoaded) document.adopt([], document.keys)
+    void this.#listAgain()
+    const what = 'Stored data was lost. Open documents are saved again, and peers refill the others'
+    this.#context.report(wrapError('StorageError', what, cause))
+  }
+
+  /** An adapter may notice a wipe only when it is used, as by reading a key that is not there. */
+  async #lookForWipe(): Promise<void> {
+    if (this.#isClosed || !this.#isListed || !this.#options.adapter.onWiped) return
+    await this.#adapter.get(this.#context.prefix).catch((cause) => {
+      if (!this.#isClosed) throw wrapError('StorageError', 'The stored documents could not be checked', cause)
+    })
   }
 
   #unlessClosed(work: Promise<void>): Promise<void> {
