@@ -1,5 +1,5 @@
 export type { ContractCheck } from './contracts/contract.ts'
-export { storageContract } from './contracts/storage-contract.ts'
+export { type StorageFaults, storageContract } from './contracts/storage-contract.ts'
 export { transportContract } from './contracts/transport-contract.ts'
 export type { SimulatedClientConfig, SimulationOptions } from './simulation/options.ts'
 export type { StorageFault } from './simulation/simulated-disk.ts'

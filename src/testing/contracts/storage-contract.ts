@@ -1,6 +1,6 @@
-import { checkFunction } from '../../base/arguments.ts'
+import { checkFunction, checkObject } from '../../base/arguments.ts'
 import type { StorageAdapter } from '../../storage/adapters/storage-adapter.ts'
-import { type ContractCheck, expectEqual, pattern } from './contract.ts'
+import { broken, type ContractCheck, expectEqual, pattern } from './contract.ts'
 
 const LARGE_BYTES = 2 * 1024 * 1024
 const AWKWARD_KEYS = [
@@ -78,18 +78,69 @@ const RULES: Record<string, (storage: StorageAdapter) => Promise<void>> = {
   },
 }
 
-/** What reconverge relies on in a `StorageAdapter`. `create` must give an empty one each time. */
-export function storageContract(create: () => StorageAdapter | Promise<StorageAdapter>): ContractCheck[] {
+/** How to make an adapter's writes fail, and to open its data again. */
+export interface StorageFaults<Storage> {
+  /** Makes large writes to `storage` fail, as by filling its disk. Returns a function that ends the fault. */
+  breakWrites(storage: Storage): (() => unknown) | Promise<() => unknown>
+  /** A new adapter on the data of `storage`, which has been closed. */
+  reopen(storage: Storage): Storage | Promise<Storage>
+}
+
+/** Returns what storage has confirmed before, during and after a fault, by key. */
+async function writeAroundFault<Storage extends StorageAdapter>(
+  storage: Storage,
+  faults: StorageFaults<Storage>,
+): Promise<Map<string, Uint8Array>> {
+  const confirmed = new Map<string, Uint8Array>()
+  const write = async (key: string, value: Uint8Array): Promise<void> => {
+    await storage.set(key, value)
+    confirmed.set(key, value)
+  }
+  await write('before', pattern(100, 0))
+  const mend = await faults.breakWrites(storage)
+  const [large] = await Promise.allSettled([
+    write('large', pattern(LARGE_BYTES, 1)),
+    write('behind the large one', pattern(100, 2)),
+  ])
+  await mend()
+  if (large.status === 'fulfilled') throw broken('A large write should fail after breakWrites, but resolved')
+  for (let index = 0; index < 100; index++) await write(`after ${index}`, pattern(1000, index))
+  return confirmed
+}
+
+/**
+ * What reconverge relies on in a `StorageAdapter`. `create` must give an empty one each time. With `faults`, there
+ * is one more check: that a write which succeeds after a failed one survives reopening.
+ */
+export function storageContract<Storage extends StorageAdapter>(
+  create: () => Storage | Promise<Storage>,
+  faults?: StorageFaults<Storage>,
+): ContractCheck[] {
   checkFunction('create', create)
-  return Object.entries(RULES).map(([name, rule]) => ({
+  const checks = Object.entries(RULES).map(([name, rule]) => ({
     name,
-    run: async () => {
-      const storage = await create()
-      try {
-        await rule(storage)
-      } finally {
-        await storage.close?.()
-      }
-    },
+    run: async () => useAndClose(await create(), rule),
   }))
+  if (faults === undefined) return checks
+  checkObject('faults', faults)
+  for (const name of ['breakWrites', 'reopen'] as const) checkFunction(`faults.${name}`, faults[name])
+  const run = async (): Promise<void> => {
+    const first = await create()
+    const confirmed = await useAndClose(first, () => writeAroundFault(first, faults))
+    await useAndClose(await faults.reopen(first), async (second) => {
+      for (const [key, value] of confirmed) expectEqual(`The value of "${key}"`, await second.get(key), value)
+    })
+  }
+  return [...checks, { name: 'a write that succeeds after a failed one survives reopening', run }]
+}
+
+async function useAndClose<Result>(
+  storage: StorageAdapter,
+  use: (storage: StorageAdapter) => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await use(storage)
+  } finally {
+    await storage.close?.()
+  }
 }
