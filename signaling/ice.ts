@@ -1,4 +1,5 @@
 import { createHmac, randomBytes } from 'node:crypto'
+import { normaliseIceUrl } from '../src/network/ice-servers.ts'
 import type { Settings } from './options.ts'
 
 /** Leaves a client that misses one renewal with credentials that still work. */
@@ -6,12 +7,12 @@ export const RENEWALS_PER_LIFETIME = 3
 
 /** The message that hands a client its STUN and TURN servers, or nothing if there are none. */
 export function iceMessage({ stun, turn, turnSecret, turnLifetimeMs }: Settings): string | undefined {
-  const iceServers: object[] = stun.length > 0 ? [{ urls: stun }] : []
+  const iceServers: object[] = stun.length > 0 ? [{ urls: stun.map(normaliseIceUrl) }] : []
   if (turn.length > 0) {
     // The form that coturn checks with use-auth-secret. Its quotas count by the part after the colon.
     const username = `${Math.ceil((Date.now() + turnLifetimeMs) / 1000)}:${randomBytes(8).toString('hex')}`
     const credential = createHmac('sha1', turnSecret).update(username).digest('base64')
-    iceServers.push({ urls: turn, username, credential })
+    iceServers.push({ urls: turn.map(normaliseIceUrl), username, credential })
   }
   return iceServers.length > 0 ? JSON.stringify({ type: 'ice', iceServers }) : undefined
 }

@@ -27,8 +27,8 @@ const CLOSE_TIMEOUT_MS = 2000
 
 /**
  * Starts the server through which peers find each other. It sees hashed topics and sealed offers, and stores
- * nothing. Rejects with `InvalidArgument` for a bad option, `NetworkError` if it can't listen, and
- * `ConnectionFailed` if Redis can't be reached.
+ * nothing. Rejects with `InvalidArgument` for a bad option, `NetworkError` if it can't listen,
+ * `ConnectionFailed` if Redis can't be reached, and `AccessDenied` if its user lacks a permission.
  */
 export async function startSignaling(options: SignalingOptions = {}): Promise<SignalingServer> {
   const settings = readOptions(options)

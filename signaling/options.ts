@@ -1,6 +1,7 @@
 import { checkFunction, checkInteger, checkObject, invalidArgument } from '../src/base/arguments.ts'
 import { quote, SdkError } from '../src/base/errors.ts'
 import { MAX_DELAY_MS } from '../src/base/runtime.ts'
+import { normaliseIceUrl } from '../src/network/ice-servers.ts'
 
 /** A socket that breaks a limit is closed with a code and a reason. Others are not affected. */
 export interface SignalingLimits {
@@ -74,10 +75,6 @@ const DEFAULTS: Settings = {
 
 /** Credentials expire on a whole second, and a third of their life must be longer than that. */
 const MIN_TURN_LIFETIME_MS = 3000
-const HOST_AND_PORT = String.raw`([\w.-]+|\[[\da-fA-F:.]+\])(:\d{1,5})?`
-// Browsers throw on any other form, which would leave every client unable to dial.
-const STUN_URL = new RegExp(`^stuns?:${HOST_AND_PORT}$`)
-const TURN_URL = new RegExp(String.raw`^turns?:${HOST_AND_PORT}(\?transport=(udp|tcp))?$`)
 
 /** Fills in the defaults. Throws `InvalidArgument`, naming the option. */
 export function readOptions(options: SignalingOptions): Settings {
@@ -89,8 +86,8 @@ export function readOptions(options: SignalingOptions): Settings {
     checkEach('origins', origins, 'an origin such as https://app.example.com, with no path', isOrigin)
   }
   if (checkToken !== undefined) checkFunction('checkToken', checkToken)
-  checkEach('stun', stun, 'a URL such as stun:example.com:3478', (url) => isIceUrl(url, STUN_URL))
-  checkEach('turn', turn, 'a URL such as turn:example.com:3478', (url) => isIceUrl(url, TURN_URL))
+  checkEach('stun', stun, 'a URL such as stun:example.com:3478', (url) => isIceUrl(url, 'stun'))
+  checkEach('turn', turn, 'a URL such as turn:example.com:3478', (url) => isIceUrl(url, 'turn'))
   if (turn.length > 0 && (typeof turnSecret !== 'string' || turnSecret === '')) {
     throw new SdkError('InvalidArgument', "turn needs turnSecret, which is coturn's static-auth-secret")
   }
@@ -137,8 +134,6 @@ function isOrigin(text: string): boolean {
   return text.replace(/\/$/, '').toLowerCase() === `${protocol}//${host}`.toLowerCase()
 }
 
-function isIceUrl(text: string, form: RegExp): boolean {
-  const match = form.exec(text)
-  const port = Number(match?.[2]?.slice(1) ?? 1)
-  return match !== null && port >= 1 && port <= 65_535
+function isIceUrl(text: string, kind: 'stun' | 'turn'): boolean {
+  return normaliseIceUrl(text)?.startsWith(kind) === true
 }

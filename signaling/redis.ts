@@ -1,9 +1,10 @@
-import { randomUUID } from 'node:crypto'
-import { wrapError } from '../src/base/errors.ts'
+import { randomBytes, randomUUID } from 'node:crypto'
+import { quote, toSdkError, wrapError } from '../src/base/errors.ts'
 import type { Bridge, Hub } from './hub.ts'
 import { requireOptional } from './optional-package.ts'
 
 const CHANNEL_PREFIX = 'reconverge:1:'
+const PERMISSIONS = `&${CHANNEL_PREFIX}* +ping +subscribe +unsubscribe +publish`
 const RETRY_MS = 500
 /** A Redis that hasn't answered one ping by the next counts as lost, though its socket never closed. */
 const PING_MS = 5000
@@ -40,6 +41,7 @@ export class RedisBridge implements Bridge {
   #client: RedisClient | undefined
   #retry: NodeJS.Timeout | undefined
   #pinging: NodeJS.Timeout | undefined
+  #hasLoggedRefusal = false
   #closed = false
 
   constructor(url: string, hub: Hub, events: RedisEvents) {
@@ -57,9 +59,10 @@ export class RedisBridge implements Bridge {
     client.on('error', (cause: unknown) => this.#lose(client, cause))
     try {
       await client.connect()
+      await tryEveryCommand(client)
     } catch (cause) {
       if (client.isOpen) client.destroy()
-      throw wrapError('ConnectionFailed', `Could not connect to Redis at ${new URL(this.#url).host}`, cause)
+      throw toSdkError('ConnectionFailed', `Could not connect to Redis at ${new URL(this.#url).host}`, cause)
     }
     if (this.#closed) return client.destroy()
     this.#client = client
@@ -70,7 +73,10 @@ export class RedisBridge implements Bridge {
   watch(topic: string): void {
     const client = this.#client
     if (!client) return
-    this.#subscriptions.set(topic, this.#check(client, client.subscribe(channelOf(topic), this.#receive)))
+    this.#subscriptions.set(
+      topic,
+      this.#check(client, topic, client.subscribe(channelOf(topic), this.#receive)),
+    )
   }
 
   unwatch(topic: string): void {
@@ -80,13 +86,13 @@ export class RedisBridge implements Bridge {
     // The client library can lose a later subscription if this overtakes the answer to the first.
     subscription?.then(() => {
       if (!client || client !== this.#client || this.#subscriptions.has(topic)) return
-      this.#check(client, client.unsubscribe(channelOf(topic)))
+      this.#check(client, topic, client.unsubscribe(channelOf(topic)))
     })
   }
 
   publish(topic: string, text: string): void {
     const client = this.#client
-    if (client) this.#check(client, client.publish(channelOf(topic), this.#sender + text))
+    if (client) this.#check(client, topic, client.publish(channelOf(topic), this.#sender + text))
   }
 
   close(): void {
@@ -109,16 +115,24 @@ export class RedisBridge implements Bridge {
     this.#pinging = setInterval(async () => {
       if (!answered) return this.#lose(client, `it answered no ping in ${PING_MS} ms`)
       answered = false
-      await this.#check(client, client.ping())
+      await tryEveryCommand(client).catch((cause) => this.#lose(client, cause))
       answered = true
     }, PING_MS)
   }
 
-  #check(client: RedisClient, command: Promise<unknown>): Promise<void> {
-    return command.then(
-      () => {},
-      (cause) => this.#lose(client, cause),
-    )
+  async #check(client: RedisClient, topic: string, command: Promise<unknown>): Promise<void> {
+    try {
+      await command.catch(async (cause) => {
+        if (!isRefusal(cause)) throw cause
+        await tryEveryCommand(client)
+        // Only this topic is refused. Reconnecting would not help it, and would drop every other topic's clients.
+        if (this.#hasLoggedRefusal) return
+        this.#hasLoggedRefusal = true
+        this.#events.log(`Redis refuses some topics, such as ${quote(topic)}. Its user needs ${PERMISSIONS}`)
+      })
+    } catch (cause) {
+      this.#lose(client, cause)
+    }
   }
 
   #lose(client: RedisClient, cause: unknown): void {
@@ -151,6 +165,24 @@ export class RedisBridge implements Bridge {
       this.#events.onRecovered()
     }, RETRY_MS)
   }
+}
+
+/** Rejects with `AccessDenied` unless the Redis user may do all that the bridge does. */
+async function tryEveryCommand(client: RedisClient): Promise<void> {
+  const channel = channelOf(randomBytes(32).toString('hex'))
+  try {
+    await client.ping()
+    await client.publish(channel, '')
+    await client.subscribe(channel, () => {})
+    await client.unsubscribe(channel)
+  } catch (cause) {
+    if (!isRefusal(cause)) throw cause
+    throw wrapError('AccessDenied', `The Redis user needs the ACL permissions ${PERMISSIONS}`, cause)
+  }
+}
+
+function isRefusal(cause: unknown): boolean {
+  return cause instanceof Error && cause.message.startsWith('NOPERM')
 }
 
 /** JSON escapes half a surrogate pair, which UTF-8 would turn into another topic's name. */

@@ -50,10 +50,13 @@ export function showPairing(transport: WebRTCTransport, key: string): void {
 /** For a page that was opened with an invitation. */
 export async function showReply(transport: WebRTCTransport, session: Session, offer: string): Promise<void> {
   const reply = await transport.acceptOffer(offer)
-  const hint = html('p', {}, 'Paste this reply into the device that invited you.')
+  const hint = html('p', { role: 'status' }, 'Paste this reply into the device that invited you.')
   const dialog = showDialog(TITLE, hint, handOver('Reply', reply))
-  const stop = session.subscribe(({ type }) => {
-    if (type === 'peerJoined') dialog.close()
+  const stop = session.subscribe((event) => {
+    if (event.type === 'peerJoined') dialog.close()
+    else if (event.type === 'error' && event.error.message.startsWith('The answer')) {
+      setText(hint, 'This reply has expired. Ask for a new invitation, and paste its reply sooner.')
+    }
   })
   dialog.addEventListener('close', stop)
 }

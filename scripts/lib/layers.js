@@ -16,7 +16,7 @@ const LAYERS = {
   index: [...KIT, 'client'],
   bindings: [...KIT, 'client', 'index'],
   testing: [...KIT, 'client', 'index'],
-  signaling: ['base'],
+  signaling: ['base', 'network'],
   node: [...KIT, 'client', 'index', 'signaling'],
   // The demo shows what users can do, so it imports the package by name and no layer by path.
   demo: [],

@@ -1,15 +1,10 @@
 import { networkInterfaces } from 'node:os'
 import { requireOptional } from '../../signaling/optional-package.ts'
+import type { WebRTCClasses } from '../network/webrtc/find-webrtc.ts'
 
 export interface SocketOptions {
   bindAddress?: string
   portRange?: readonly [first: number, last: number]
-}
-
-interface WebRTCClasses {
-  RTCPeerConnection: typeof RTCPeerConnection
-  RTCSessionDescription: typeof RTCSessionDescription
-  RTCIceCandidate: typeof RTCIceCandidate
 }
 
 /** node-datachannel's copy of the browser API, mended where simple-peer or coturn would trip over it. */
@@ -26,7 +21,7 @@ export function loadWebRTC({ bindAddress, portRange }: SocketOptions): WebRTCCla
       const address = bindAddress ?? loopbackIfAlone()
       super({
         ...config,
-        iceServers: config.iceServers?.flatMap(adaptIceServer) ?? [],
+        iceServers: config.iceServers?.map(escapeLogin) ?? [],
         ...(address && { bindAddress: address }),
         ...(portRange && { portRangeBegin: portRange[0], portRangeEnd: portRange[1] }),
       })
@@ -52,16 +47,11 @@ function loopbackIfAlone(): string | undefined {
   return addresses.every((address) => address?.internal) ? '127.0.0.1' : undefined
 }
 
-function adaptIceServer({ urls, username, credential }: RTCIceServer): RTCIceServer[] {
-  // The polyfill refuses a whole configuration for one `stuns:` URL.
-  const usable = [urls].flat().filter((url) => !url.startsWith('stuns:'))
-  if (usable.length === 0) return []
-  // It also pastes these into a URL unescaped, and coturn's names hold a colon.
-  return [
-    {
-      urls: usable,
-      username: username && encodeURIComponent(username),
-      credential: credential && encodeURIComponent(credential),
-    },
-  ]
+/** The polyfill pastes the login into a URL unescaped, and coturn's usernames hold a colon. */
+function escapeLogin({ urls, username, credential }: RTCIceServer): RTCIceServer {
+  return {
+    urls,
+    username: username && encodeURIComponent(username),
+    credential: credential && encodeURIComponent(credential),
+  }
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { createNodeClient } from 'reconverge/node'
 import { expect, onTestFinished, test } from 'vitest'
 import { needProgram } from '../support/programs.ts'
@@ -13,13 +14,13 @@ interface End {
 }
 
 async function inPage(page): Promise<End> {
-  await page.evaluate(() => {
-    window.transport = new window.reconverge.WebRTCTransport()
+  const index = await page.evaluate(() => {
+    window.transports ??= []
+    return window.transports.push(new window.reconverge.WebRTCTransport()) - 1
   })
-  return {
-    call: (method, text) => page.evaluate(([method, text]) => window.transport[method](text), [method, text]),
-    links: () => page.evaluate(() => window.transport.connectedPeers().length),
-  }
+  const call = (method: string, text?: string) =>
+    page.evaluate(([index, method, text]) => window.transports[index][method](text), [index, method, text])
+  return { call, links: async () => (await call('connectedPeers')).length }
 }
 
 function inNode(): End {
@@ -31,18 +32,40 @@ function inNode(): End {
   }
 }
 
-async function expectPairingBothWays(other: End) {
-  for (const round of [1, 2]) {
-    const chromium = await inPage(await browser.openPeer())
-    const [first, second] = round === 1 ? [chromium, other] : [other, chromium]
+/** Longer than any stack waits for a DTLS handshake, or Chromium keeps an unused route. */
+const CARRY_MS = Number(process.env.PAIRING_DELAY_MS ?? 36_000)
+
+test(
+  'Chromium, Firefox and Node pair in every order, with a prompt answer or a late one',
+  async (context) => {
+    needProgram(context, 'firefox')
+    const firefox = await browser.openFirefox()
+    const chromium = await browser.openPeer()
+    const runtimes = { chromium: () => inPage(chromium), firefox: () => inPage(firefox), node: inNode }
+    const pair = async (offering: string, answering: string, delayMs: number) => {
+      const [first, second] = [await runtimes[offering](), await runtimes[answering]()]
+      const answer = await second.call('acceptOffer', await first.call('createOffer'))
+      await sleep(delayMs)
+      await first.call('acceptAnswer', answer)
+      await expect.poll(() => Promise.all([first.links(), second.links()])).toEqual([1, 1])
+    }
+    const names = Object.keys(runtimes)
+    const cases = names.flatMap((a) => names.flatMap((b) => [0, CARRY_MS].map((ms) => [a, b, ms] as const)))
+    const failures = await Promise.all(
+      cases.map((each) => pair(...each).catch((error) => `${each.join(' ')}: ${error.message}`)),
+    )
+    expect(failures.filter(Boolean)).toEqual([])
+  },
+  CARRY_MS + 150_000,
+)
+
+test('Chromium pairs with Node, whichever offers', async () => {
+  const chromium = await inPage(await browser.openPeer())
+  for (const [first, second] of [
+    [chromium, inNode()],
+    [inNode(), chromium],
+  ]) {
     await first.call('acceptAnswer', await second.call('acceptOffer', await first.call('createOffer')))
-    await expect.poll(() => Promise.all([chromium.links(), other.links()])).toEqual([1, round])
   }
-}
-
-test('Chromium pairs with Node, whichever offers', () => expectPairingBothWays(inNode()))
-
-test('Chromium pairs with Firefox, whichever offers', async (context) => {
-  needProgram(context, 'firefox')
-  await expectPairingBothWays(await inPage(await browser.openFirefox()))
+  await expect.poll(chromium.links).toBe(2)
 })

@@ -59,21 +59,14 @@ test('two pages pair by short strings, with no server', async () => {
   expect(Math.max(offer.length, answer.length)).toBeLessThan(600)
 })
 
-test('a page that can make no more connections reports it, and links once it can', async () => {
+test('a page that has used up its connections names the limit, and links once it can', async () => {
   const { url } = await startTestSignaling()
   const page = await browser.openPeer()
   await page.evaluate((signaling) => {
     window.errors = []
-    window.exhausted = true
-    class Scarce extends RTCPeerConnection {
-      constructor(config) {
-        if (window.exhausted) throw new Error('Cannot create so many PeerConnections')
-        super(config)
-      }
-    }
+    window.hoard = Array.from({ length: 500 }, () => new RTCPeerConnection())
     window.transports = [0, 1].map(() => {
-      const wrtc = { RTCPeerConnection: Scarce, RTCSessionDescription, RTCIceCandidate }
-      const transport = new window.WebRTCTransport({ signaling, wrtc })
+      const transport = new window.WebRTCTransport({ signaling })
       transport.join({
         topic: 'topic',
         secret: new Uint8Array(32),
@@ -86,9 +79,12 @@ test('a page that can make no more connections reports it, and links once it can
       return transport
     })
   }, url)
-  await expect.poll(() => page.evaluate(() => window.errors[0])).toMatch(/^ConnectionFailed: .*so many/)
+  await expect
+    .poll(() => page.evaluate(() => window.errors[0]))
+    .toMatch(/^ConnectionFailed: .*limit of 500.*so many/)
   await page.evaluate(() => {
-    window.exhausted = false
+    for (const connection of window.hoard.splice(0)) connection.close()
   })
+  await page.requestGC()
   await expect.poll(() => page.evaluate(() => window.transports[0].connectedPeers().length)).toBe(1)
 })

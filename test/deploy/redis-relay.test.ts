@@ -85,6 +85,62 @@ test('without Redis a process serves its own clients, and afterwards has them an
   expect(log).toHaveBeenCalledWith(expect.stringContaining('Lost Redis'))
 })
 
+const PERMISSIONS = ['&reconverge:1:*', '+ping', '+subscribe', '+unsubscribe', '+publish']
+
+async function withUser(context) {
+  const redis = await startRedis(context)
+  const admin = await inspect(redis)
+  const setRules = (...rules) => admin.sendCommand(['ACL', 'SETUSER', 'signal', 'on', '>secret', ...rules])
+  return { setRules, url: redis.url.replace('//', '//signal:secret@') }
+}
+
+test('a process does not start without each permission that it needs, and names them', async (context) => {
+  const { setRules, url } = await withUser(context)
+  for (const missing of PERMISSIONS) {
+    await setRules('resetchannels', '-@all', ...PERMISSIONS.filter((rule) => rule !== missing))
+    await expect(startTestSignaling({ redis: url }), missing).rejects.toMatchObject({
+      code: 'AccessDenied',
+      message: expect.stringContaining(missing),
+    })
+  }
+  await setRules(...PERMISSIONS)
+  const urls = [
+    (await startTestSignaling({ redis: url })).url,
+    (await startTestSignaling({ redis: url })).url,
+  ]
+  await join(urls[0], 'a', urls[1])
+})
+
+test.for(['resetchannels', '-publish', '-subscribe'])(
+  'after %s, a process says what it lacks and keeps its clients until that is granted again',
+  async (revocation, context) => {
+    const { setRules, url: redis } = await withUser(context)
+    await setRules(...PERMISSIONS)
+    const log = vi.fn()
+    const { url } = await startTestSignaling({ redis, log })
+    const member = await openSocket(url)
+    await member.settle(subscribe('room'))
+    await setRules(revocation)
+    await member.settle(subscribe('other'), publish('room', 1))
+    await expect.poll(() => log.mock.calls.join()).toMatch(/Lost Redis.*,The Redis user needs/)
+    await member.settle(publish('room', 2))
+    expect(member.data()).toEqual([1, 2])
+    expect(await health(url)).toMatchObject({ status: 503 })
+    await setRules(...PERMISSIONS)
+    expect((await member.closed).code).toBe(1012)
+  },
+)
+
+test('one topic that Redis refuses disturbs no other', async (context) => {
+  const { setRules, url: redis } = await withUser(context)
+  await setRules('+@all', '&reconverge:1:[0-9a-f]*')
+  const log = vi.fn()
+  const { url } = await startTestSignaling({ redis, log })
+  await (await openSocket(url)).settle(subscribe('room'), publish('room', 1))
+  await expect.poll(() => log.mock.calls).toEqual([[expect.stringContaining('refuses some topics')]])
+  expect(await health(url)).toMatchObject({ status: 200 })
+})
+
 test('a Redis that freezes without closing its socket is noticed', async (context) => {
   const { urls, redis } = await twoServers(context)
   const member = await openSocket(urls[0])

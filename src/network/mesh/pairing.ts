@@ -3,7 +3,7 @@ import { SdkError, wrapError } from '../../base/errors.ts'
 import { randomId } from '../../base/random-id.ts'
 import { type Runtime, Timer } from '../../base/runtime.ts'
 import { transportClosed } from '../frames.ts'
-import { CONNECT_TIMEOUT_MS, noRoute } from './attempt.ts'
+import { CONNECT_TIMEOUT_MS } from './attempt.ts'
 import type { Link, LinkListener } from './link.ts'
 import { decodePairing, encodePairing, type PairingKind } from './pairing-string.ts'
 import { NAME_LENGTH, type Sender } from './signals.ts'
@@ -16,6 +16,21 @@ const MAX_OPEN = 16
 const MAX_REMEMBERED = 256
 /** The answering end has been retrying since it answered, by now with long gaps. */
 const ANSWERED_TIMEOUT_MS = 3 * CONNECT_TIMEOUT_MS
+
+const EXPIRED = 'Pair again with a new offer, and pass the answer back sooner'
+const NO_ROUTE = 'Peers on different networks need a STUN server, and some need a TURN server: see iceServers'
+
+/**
+ * Where a NAT or firewall keeps the answering end's probes from the other end, it gives up within seconds.
+ * Neither end can tell that from having no route at all.
+ */
+function notLinked(ownKind: PairingKind): SdkError {
+  const what =
+    ownKind === 'answer'
+      ? 'The answer has expired: the other device did not use it in time, or could not be reached'
+      : "The other device can't be reached: its answer has expired, or no network route leads to it"
+  return new SdkError('ConnectionFailed', `${what}. ${EXPIRED}. ${NO_ROUTE}`)
+}
 
 export interface PairingHost {
   readonly sender: Sender
@@ -76,11 +91,12 @@ export class Pairing {
     if (!exchange || exchange.other || answer.from === this.#host.sender.from) {
       throw new SdkError(
         'InvalidArgument',
-        'The answer fits no open offer of this peer: it has been used, has expired, or is meant for another',
+        'The answer fits no open offer of this peer: it has been used, has expired, or is meant for another. ' +
+          'Pair again with a new offer',
       )
     }
     exchange.other = answer
-    exchange.timer.start(ANSWERED_TIMEOUT_MS, () => this.#fail(answer.name, noRoute(answer.from)))
+    exchange.timer.start(ANSWERED_TIMEOUT_MS, () => this.#fail(answer.name, notLinked('offer')))
     exchange.link.addPart(answer.description)
     await exchange.opened.promise
   }
@@ -90,7 +106,7 @@ export class Pairing {
   }
 
   #begin(kind: PairingKind, name: string): Exchange {
-    const expired = (): SdkError => new SdkError('NetworkError', `The ${kind} has expired: start again`)
+    const expired = (): SdkError => new SdkError('ConnectionFailed', `The ${kind} has expired. ${EXPIRED}`)
     const [oldest] = this.#exchanges.keys()
     if (oldest && this.#exchanges.size >= MAX_OPEN) this.#fail(oldest, expired())
     const timer = new Timer(this.#host.runtime)
@@ -108,10 +124,7 @@ export class Pairing {
       },
       onClose: ({ fault }) => {
         const unrouted = fault === undefined && exchange.other
-        this.#fail(
-          name,
-          unrouted ? noRoute(unrouted.from) : wrapError('ConnectionFailed', 'Pairing failed', fault),
-        )
+        this.#fail(name, unrouted ? notLinked(kind) : wrapError('ConnectionFailed', 'Pairing failed', fault))
       },
     })
     const exchange: Exchange = { link, timer, text: deferred(), opened: deferred() }

@@ -1,6 +1,6 @@
-import { SdkError } from '../../base/errors.ts'
+import { SdkError, wrapError } from '../../base/errors.ts'
 import { isPlainObject } from '../../base/json.ts'
-import { isIceServer } from '../ice-servers.ts'
+import { readIceServer } from '../ice-servers.ts'
 
 /** Twice what our own server lets through. */
 const MAX_MESSAGE_LENGTH = 128 * 1024
@@ -23,14 +23,14 @@ export function parseServerMessage(text: string): ServerMessage {
     return { type, topic, data, to: typeof to === 'string' ? to : undefined }
   }
   if (type !== 'ice') return { type: 'other' }
-  if (!Array.isArray(iceServers) || !iceServers.every(isIceServer)) {
-    throw new SdkError('SerializationError', 'The signaling server sent malformed STUN or TURN servers')
-  }
-  return {
-    type,
-    iceServers: iceServers
-      .slice(0, MAX_ICE_SERVERS)
-      .map(({ urls, username, credential }) => (username ? { urls, username, credential } : { urls })),
+  try {
+    const handedOut = (iceServers as unknown[]).slice(0, MAX_ICE_SERVERS)
+    return {
+      type,
+      iceServers: handedOut.map((server, index) => readIceServer(`iceServers[${index}]`, server)),
+    }
+  } catch (cause) {
+    throw wrapError('SerializationError', 'The signaling server sent malformed STUN or TURN servers', cause)
   }
 }
 

@@ -2,7 +2,7 @@ import { checkFunction, checkId, checkObject, invalidArgument } from '../../base
 import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 import { randomId } from '../../base/random-id.ts'
 import { systemRuntime } from '../../base/runtime.ts'
-import { isIceServer } from '../ice-servers.ts'
+import { readIceServer } from '../ice-servers.ts'
 import { checkMaxLinks, DEFAULT_MAX_LINKS } from '../max-links.ts'
 
 /** Settings of a `WebRTCTransport`. With none, it contacts no server and links only by pairing. */
@@ -31,7 +31,8 @@ export interface Settings extends Pick<WebRTCTransportOptions, 'token' | 'WebSoc
   readonly localId: string
   readonly signaling: readonly string[]
   readonly maxLinks: number
-  readonly rtcConfig: RTCConfiguration
+  readonly iceServers: readonly RTCIceServer[]
+  readonly iceTransportPolicy: RTCIceTransportPolicy
   readonly wrtc: object | undefined
 }
 
@@ -50,11 +51,6 @@ export function toSettings(options: WebRTCTransportOptions): Settings {
   checkMaxLinks(maxLinks)
   const urls: readonly unknown[] = Array.isArray(signaling) ? signaling : [signaling]
   if (!Array.isArray(iceServers)) throw invalidArgument('iceServers', 'an array', iceServers)
-  for (const [index, server] of iceServers.entries()) {
-    if (isIceServer(server)) continue
-    const expected = "{ urls: 'stun:…' } or { urls: 'turn:…', username, credential }"
-    throw invalidArgument(`iceServers[${index}]`, expected, server)
-  }
   if (iceTransportPolicy !== 'all' && iceTransportPolicy !== 'relay') {
     throw invalidArgument('iceTransportPolicy', "'all' or 'relay'", iceTransportPolicy)
   }
@@ -70,7 +66,8 @@ export function toSettings(options: WebRTCTransportOptions): Settings {
     token,
     wrtc,
     WebSocket,
-    rtcConfig: { iceServers: [...iceServers], iceTransportPolicy },
+    iceServers: Array.from(iceServers, (server, index) => readIceServer(`iceServers[${index}]`, server)),
+    iceTransportPolicy,
   }
 }
 

@@ -4,6 +4,7 @@ import { deferred } from '../../base/deferred.ts'
 import { systemRuntime, Timer } from '../../base/runtime.ts'
 import { Reader, Writer } from '../../base/wire.ts'
 import type { Wire, WireListener, WireOptions } from '../mesh/ports.ts'
+import type { PeerConnections } from './peer-connections.ts'
 import { expandDescription, shortenDescription } from './short-description.ts'
 
 /** Enough to keep a fast link busy, and little for a keystroke to wait behind on a slow one. */
@@ -18,11 +19,6 @@ const NETWORK_ERRORS = /^ERR_(ICE_CONNECTION|CONNECTION_FAILURE|DATA_CHANNEL)/
 const DESCRIPTION = 0
 const CANDIDATE = 1
 
-export interface WebRTCSettings {
-  readonly rtcConfig: RTCConfiguration
-  readonly wrtc: object | undefined
-}
-
 /** One data channel. */
 export class SimplePeerWire implements Wire {
   readonly #peer: Instance
@@ -35,18 +31,23 @@ export class SimplePeerWire implements Wire {
   #open = false
   #destroyed = false
 
-  constructor({ rtcConfig, wrtc }: WebRTCSettings, options: WireOptions, listener: WireListener) {
+  constructor(connections: PeerConnections, options: WireOptions, listener: WireListener) {
     this.#options = options
     this.#listener = listener
+    const { RTCSessionDescription, RTCIceCandidate } = connections.classes
+    const connection = connections.create(options.iceServers)
+    if (options.pairing && options.initiator) this.#ignoreEarlyFailure(connection)
+    // simple-peer calls this with `new`. Its own configuration, which has public STUN servers, is never used.
+    function RTCPeerConnection(): object {
+      return connection
+    }
     this.#peer = new SimplePeer({
       initiator: options.initiator,
       trickle: !options.pairing,
       iceCompleteTimeout: GATHER_TIMEOUT_MS,
       // Keeps text and bytes apart, and each message whole.
       objectMode: true,
-      // Always given, even if empty: simple-peer would otherwise use public STUN servers.
-      config: { ...rtcConfig, iceServers: [...(rtcConfig.iceServers ?? []), ...options.iceServers] },
-      wrtc: wrtc as Options['wrtc'],
+      wrtc: { RTCPeerConnection, RTCSessionDescription, RTCIceCandidate } as unknown as Options['wrtc'],
     })
     this.#peer.on('signal', (data) => this.#onSignal(data))
     this.#peer.on('connect', () => this.#onOpen())
@@ -60,7 +61,12 @@ export class SimplePeerWire implements Wire {
   addPart(part: Uint8Array): void {
     if (this.#destroyed || this.#peer.destroyed) return
     const type = this.#options.initiator ? 'answer' : 'offer'
-    if (this.#options.pairing) return void this.#peer.signal({ type, sdp: expandDescription(part) })
+    if (this.#options.pairing) {
+      // Leaves it to the offering end to start the DTLS handshake, once it has the answer. If the answering end
+      // started it, as is usual, the handshake would time out while a person carries the answer.
+      const sdp = expandDescription(part).replace('a=setup:actpass', 'a=setup:active')
+      return void this.#peer.signal({ type, sdp })
+    }
     const reader = new Reader(part, 'A signal')
     if (reader.byte() === DESCRIPTION) return void this.#peer.signal({ type, sdp: reader.string() })
     const candidate = { candidate: reader.string(), sdpMid: reader.string(), sdpMLineIndex: 0 }
@@ -104,6 +110,16 @@ export class SimplePeerWire implements Wire {
     for (const resolve of this.#waiting) resolve()
     this.#waiting.clear()
     this.#closed.resolve()
+  }
+
+  /**
+   * On a late answer, Chromium reports `failed` for the routes that have gone stale, and then connects. That event
+   * is kept from simple-peer, which would give up. Pairing has a deadline of its own.
+   */
+  #ignoreEarlyFailure(connection: RTCPeerConnection): void {
+    connection.addEventListener('connectionstatechange', (event) => {
+      if (!this.#open && connection.connectionState === 'failed') event.stopImmediatePropagation()
+    })
   }
 
   #onSignal(data: SignalData): void {

@@ -6,6 +6,7 @@ import { backoffMs, systemRuntime, Timer } from '../../base/runtime.ts'
 import { checkFrame, notLinked, transportClosed } from '../frames.ts'
 import type { Mesh } from '../mesh/mesh.ts'
 import type { NetworkTransport, RedialPolicy, Room, RoomHandle, TransportEvent } from '../transport.ts'
+import { findWebRTC, noWebRTC } from './find-webrtc.ts'
 import { type Settings, toSettings, type WebRTCTransportOptions } from './options.ts'
 
 export type { WebRTCTransportOptions }
@@ -43,6 +44,7 @@ export class WebRTCTransport implements NetworkTransport {
    * doesn't answer, and with `ConnectionFailed` if it refuses or no route leads to it.
    */
   async connect(peerId: string): Promise<void> {
+    if (!findWebRTC(this.#settings.wrtc)) throw noWebRTC()
     await (this.#mesh ?? (await this.#load())).connect(peerId)
   }
 
@@ -97,9 +99,10 @@ export class WebRTCTransport implements NetworkTransport {
   /** @internal */
   join(room: Room): RoomHandle {
     if (this.#closed) throw transportClosed()
+    const hasServer = this.#settings.signaling.length > 0
+    if (hasServer && !findWebRTC(this.#settings.wrtc)) return joinWithoutWebRTC(room)
     this.#rooms.set(room, this.#mesh?.join(room))
     if (!this.#mesh) {
-      const hasServer = this.#settings.signaling.length > 0
       room.onSignalingState(hasServer ? 'connecting' : 'none')
       // Without a server, only pairing can make a link, and that loads the mesh itself.
       if (hasServer) this.#loadForRooms()
@@ -160,4 +163,12 @@ export class WebRTCTransport implements NetworkTransport {
     }
     return mesh
   }
+}
+
+/** Stays away from signaling, where peers would dial a client that can't answer. */
+function joinWithoutWebRTC(room: Room): RoomHandle {
+  room.onSignalingState('unreachable')
+  // In a later task, so that the app has had time to subscribe to the session.
+  const leave = systemRuntime.after(0, () => room.onError(noWebRTC()))
+  return { membersChanged() {}, receiveSignal() {}, leave }
 }

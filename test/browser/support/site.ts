@@ -21,6 +21,8 @@ export interface BundleOptions {
   sdk?: boolean
   /** As an app would ship it. */
   minify?: boolean
+  /** False lets a worker import `page.js` too: Vite's preloading needs a document. */
+  modulePreload?: boolean
 }
 
 /** Serves files from memory on a free loopback port. */
@@ -43,7 +45,7 @@ export async function serveFiles(files: Map<string, string | Uint8Array>): Promi
 
 /** Serves an empty page with the globals `reconverge` and `Y`, which sets `pageReady` once they are there. */
 export async function serveBundle(options: BundleOptions = {}): Promise<Site> {
-  const { entries = [], sdk = true, minify = false } = options
+  const { entries = [], sdk = true, minify = false, modulePreload } = options
   const script = [
     sdk ? `import * as reconverge from 'reconverge'; window.reconverge = reconverge` : '',
     `import * as Y from 'yjs'; window.Y = Y`,
@@ -69,6 +71,7 @@ export async function serveBundle(options: BundleOptions = {}): Promise<Site> {
     build: {
       write: false,
       minify,
+      modulePreload,
       cssCodeSplit: false,
       rolldownOptions: { input, output: { entryFileNames: 'page.js' } },
     },

@@ -281,6 +281,13 @@ describe('pairing', () => {
     expect(net.world.wires.size).toBe(0)
   })
 
+  test('the end that answered is told when its answer expires', async () => {
+    const { net, b } = await exchange()
+    b.join()
+    await net.advance(601_000)
+    expect(b.errors).toMatchObject([{ message: expect.stringMatching(/answer has expired.*new offer/) }])
+  })
+
   test('without a route it fails with a word on STUN and TURN', async () => {
     const { net, a, b, answer } = await exchange()
     a.host.place.blocked.add(b.host.place)

@@ -7,6 +7,26 @@ test.each([
   ['signaling', 'localhost:4444'],
   ['iceServers', { urls: 'stun:example.invalid' }],
   ['iceServers', [{ urls: 'turn:no-login.invalid' }]],
+  ...[
+    'stun:host.invalid?transport=tls',
+    'turn:host.invalid?transport=tls',
+    'turn:host.invalid?transport=udp&more',
+    'turn:user@host.invalid',
+    'stun:host.invalid:99999',
+    'stun:host.invalid:0',
+    'stun:host.invalid:',
+    'stun:host.invalid#part',
+    'stun:::1',
+    'stun:[1:2]',
+    'stun:1.2.3.4.5',
+    [],
+  ].map((urls) => ['iceServers', [{ urls, username: 'user', credential: 'secret' }]]),
+  ...[
+    ['', 'secret'],
+    ['user', ''],
+    ['é'.repeat(255), 'secret'],
+    ['user', '\ud800'],
+  ].map(([username, credential]) => ['iceServers', [{ urls: 'turn:host.invalid', username, credential }]]),
   ['iceTransportPolicy', 'none'],
   ['maxLinks', 1],
   ['peerId', ''],
@@ -16,6 +36,12 @@ test.each([
 ])('a bad %s is refused by name', (name, value) => {
   expect(() => new WebRTCTransport({ [name]: value })).toThrow(
     expect.objectContaining({ code: 'InvalidArgument', message: expect.stringContaining(name) }),
+  )
+})
+
+test('a password in a TURN URL is not quoted', () => {
+  expect(() => new WebRTCTransport({ iceServers: [{ urls: 'turn:user:secret@host.invalid' }] })).toThrow(
+    'but is "turn:…@host.invalid"',
   )
 })
 

@@ -107,6 +107,12 @@ test('a token check that throws is logged, and the client is told to try again',
   expect(log.mock.calls).toEqual([['The token check failed: no database']])
 })
 
+test('a STUN URL is handed out without the parameter that browsers throw on', async () => {
+  const client = await openSocket((await startTestSignaling({ stun: ['stun:127.0.0.1?transport=udp'] })).url)
+  await client.settle()
+  expect(client.received).toEqual([{ type: 'ice', iceServers: [{ urls: ['stun:127.0.0.1'] }] }])
+})
+
 test('clients get STUN and TURN servers first, and new credentials before the old ones end', async () => {
   const [stun, turn] = [['stun:127.0.0.1:3478'], ['turn:127.0.0.1:3478?transport=udp', 'turns:[::1]']]
   const { url } = await startTestSignaling({ stun, turn, turnSecret: 'shared', turnLifetimeMs: 3000 })
