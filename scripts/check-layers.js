@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { ROOT } from './lib/entries.js'
 import { findLayerFaults } from './lib/layers.js'
 
-const files = ['src', 'signaling', 'demo']
+const files = ['src', 'demo']
   .flatMap((top) =>
     readdirSync(join(ROOT, top), { recursive: true }).map((file) => `${top}/${file.replaceAll('\\', '/')}`),
   )

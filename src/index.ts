@@ -14,9 +14,6 @@ export type { Path } from './documents/json/path.ts'
 export type { MarkType } from './documents/rich-text/marks.ts'
 export { RichTextDoc } from './documents/rich-text/rich-text-doc.ts'
 export { TextDoc } from './documents/text/text-doc.ts'
-export { createNetwork, MemoryTransport } from './network/memory/memory-transport.ts'
-export type { NetworkTransport, TransportEvent } from './network/transport.ts'
-export { WebRTCTransport, type WebRTCTransportOptions } from './network/webrtc/webrtc-transport.ts'
 export {
   Awareness,
   type AwarenessEvent,
@@ -28,3 +25,6 @@ export { LocalForageStorage } from './storage/adapters/localforage-storage.ts'
 export { MemoryStorage } from './storage/adapters/memory-storage.ts'
 export type { StorageAdapter } from './storage/adapters/storage-adapter.ts'
 export type { SyncConfig } from './sync/sync-config.ts'
+export { createNetwork, MemoryTransport } from './transport/memory/memory-transport.ts'
+export type { NetworkTransport, TransportEvent } from './transport/transport.ts'
+export { WebRTCTransport, type WebRTCTransportOptions } from './transport/webrtc/webrtc-transport.ts'

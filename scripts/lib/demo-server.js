@@ -8,7 +8,7 @@ import { importSource } from './import-source.js'
  * If `port` is busy, the next free one is taken.
  */
 export async function startDemo({ port = 5173, host = '127.0.0.1' } = {}) {
-  const { startSignaling } = await importSource('signaling/index.ts')
+  const { startSignaling } = await importSource('src/node/signaling-server/index.ts')
   const signaling = await startSignaling({ port: 0 })
   let vite
   const close = () => Promise.all([vite?.close(), signaling.close()])

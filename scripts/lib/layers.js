@@ -1,7 +1,7 @@
 import { posix } from 'node:path'
 import ts from 'typescript'
 
-const KIT = ['base', 'documents', 'presence', 'storage', 'network', 'channel', 'sync']
+const KIT = ['base', 'documents', 'presence', 'storage', 'transport', 'channel', 'sync']
 
 /** Each layer, with those that it may import. Biome checks that single files form no cycle. */
 const LAYERS = {
@@ -9,19 +9,18 @@ const LAYERS = {
   documents: ['base'],
   presence: ['base', 'documents'],
   storage: ['base', 'documents'],
-  network: ['base'],
-  channel: ['base', 'network'],
-  sync: ['base', 'documents', 'presence', 'storage', 'network', 'channel'],
+  transport: ['base'],
+  channel: ['base', 'transport'],
+  sync: ['base', 'documents', 'presence', 'storage', 'transport', 'channel'],
   client: KIT,
   index: [...KIT, 'client'],
   bindings: [...KIT, 'client', 'index'],
   testing: [...KIT, 'client', 'index'],
-  signaling: ['base', 'network'],
-  node: [...KIT, 'client', 'index', 'signaling'],
+  node: [...KIT, 'client', 'index'],
   // The demo shows what users can do, so it imports the package by name and no layer by path.
   demo: [],
 }
-const SERVER_LAYERS = ['signaling', 'node']
+const SERVER_LAYERS = ['node']
 
 function layerOf(path) {
   const [top, next] = path.split('/')

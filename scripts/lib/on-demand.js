@@ -2,4 +2,4 @@
 // are smaller and take one request.
 export * from '../../src/base/compression.ts'
 export * from '../../src/client/networking.ts'
-export * from '../../src/network/webrtc/webrtc-mesh.ts'
+export * from '../../src/transport/webrtc/webrtc-mesh.ts'

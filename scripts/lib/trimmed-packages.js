@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { ROOT } from './entries.js'
 
-const STAND_INS = JSON.stringify(join(ROOT, 'src/network/webrtc/simple-peer-stand-ins.ts'))
+const STAND_INS = JSON.stringify(join(ROOT, 'src/transport/webrtc/simple-peer-stand-ins.ts'))
 const ID_PREFIX = '\0trimmed:'
 
 /**

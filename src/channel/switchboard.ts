@@ -4,7 +4,7 @@ import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { MAX_BAD_FRAMES, MAX_MEMBERS, MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import type { Runtime } from '../base/runtime.ts'
-import type { NetworkTransport, TransportEvent } from '../network/transport.ts'
+import type { NetworkTransport, TransportEvent } from '../transport/transport.ts'
 import { Connection, type Endpoint } from './connection.ts'
 import { decodeFrame, encodeFrame, type Frame, SESSION_TAG_BYTES } from './frames.ts'
 

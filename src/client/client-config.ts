@@ -3,13 +3,13 @@ import { SdkError } from '../base/errors.ts'
 import { INTERNALS } from '../base/internals.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import { type Runtime, systemRuntime } from '../base/runtime.ts'
-import type { NetworkTransport, RedialPolicy } from '../network/transport.ts'
-import { WebRTCTransport } from '../network/webrtc/webrtc-transport.ts'
 import { checkUserName } from '../presence/user-name.ts'
 import { LocalForageStorage } from '../storage/adapters/localforage-storage.ts'
 import { MemoryStorage } from '../storage/adapters/memory-storage.ts'
 import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
 import { resolveSyncConfig, type SyncConfig } from '../sync/sync-config.ts'
+import type { NetworkTransport, RedialPolicy } from '../transport/transport.ts'
+import { WebRTCTransport } from '../transport/webrtc/webrtc-transport.ts'
 
 export interface ClientConfig {
   /** Default `'Anonymous'`. */

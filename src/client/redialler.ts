@@ -1,6 +1,6 @@
 import { quote, type ReportError, wrapError } from '../base/errors.ts'
 import { backoffMs, type Cancel, type Runtime, Timer } from '../base/runtime.ts'
-import type { NetworkTransport } from '../network/transport.ts'
+import type { NetworkTransport } from '../transport/transport.ts'
 
 const FIRST_REDIAL_MS = 500
 const MAX_REDIAL_MS = 60_000

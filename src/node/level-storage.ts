@@ -1,11 +1,11 @@
 import { join, resolve } from 'node:path'
-import { requireOptional } from '../../signaling/optional-package.ts'
 import { invalidArgument } from '../base/arguments.ts'
 import { Emitter } from '../base/emitter.ts'
 import { SdkError, wrapError } from '../base/errors.ts'
 import { PendingCalls } from '../storage/adapters/pending-calls.ts'
 import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
 import { AFTER_EVERY_KEY, LevelDatabase } from './level-database.ts'
+import { requireOptional } from './optional-package.ts'
 
 /** LevelDB deletes files that look like its own, such as `2024.log`, so it never gets the user's folder itself. */
 const DATABASE_FOLDER = 'leveldb'

@@ -3,7 +3,7 @@ import { WebSocket } from 'ws'
 import { checkObject, invalidArgument } from '../base/arguments.ts'
 import { SdkError } from '../base/errors.ts'
 import { Client, type ClientConfig, WebRTCTransport } from '../index.ts'
-import type { WebRTCTransportOptions } from '../network/webrtc/options.ts'
+import type { WebRTCTransportOptions } from '../transport/webrtc/options.ts'
 import { loadWebRTC } from './node-webrtc.ts'
 
 const MAX_PORT = 65_535

@@ -1,6 +1,6 @@
 import { networkInterfaces } from 'node:os'
-import { requireOptional } from '../../signaling/optional-package.ts'
-import type { WebRTCClasses } from '../network/webrtc/find-webrtc.ts'
+import type { WebRTCClasses } from '../transport/webrtc/find-webrtc.ts'
+import { requireOptional } from './optional-package.ts'
 
 export interface SocketOptions {
   bindAddress?: string

@@ -2,7 +2,7 @@
 // `npm run bench -- mesh 50 500` chooses the sizes. 500 peers in one process take minutes.
 import { createSimulation, type Simulation } from 'reconverge/testing'
 import { copiesOfAnEdit, hops, joinCrowd, openNotes } from '../scenarios/support/crowd.ts'
-import { MeshHarness } from '../unit/network/mesh-harness.ts'
+import { MeshHarness } from '../unit/transport/mesh-harness.ts'
 
 const MAX_LINKS = 8
 const IDLE_SECONDS = 64

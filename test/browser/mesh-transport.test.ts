@@ -5,7 +5,7 @@ import { useBrowser } from './support/index.ts'
 
 const browser = useBrowser({
   sdk: false,
-  entries: ['src/network/webrtc/webrtc-transport.ts', 'src/testing/contracts/transport-contract.ts'],
+  entries: ['src/transport/webrtc/webrtc-transport.ts', 'src/testing/contracts/transport-contract.ts'],
 })
 
 const names = transportContract(() => Promise.reject()).map(({ name }) => name)

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { startSignaling } from '../../signaling/index.ts'
+import { startSignaling } from '../../src/node/signaling-server/index.ts'
 import { useBrowser } from './support/index.ts'
 
 const browser = useBrowser()

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { expect, onTestFinished } from 'vitest'
 import { type ClientOptions, WebSocket } from 'ws'
-import { type SignalingOptions, startSignaling } from '../../signaling/index.ts'
+import { type SignalingOptions, startSignaling } from '../../src/node/signaling-server/index.ts'
 
 /** A signaling server on a free port, closed after the test. */
 export async function startTestSignaling(options: SignalingOptions = {}) {

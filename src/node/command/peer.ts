@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import { quote } from '../../base/errors.ts'
 import type { Session, SessionOptions } from '../../index.ts'
-import { MAX_LINKS } from '../../network/max-links.ts'
+import { MAX_LINKS } from '../../transport/max-links.ts'
 import { LevelStorage } from '../level-storage.ts'
 import { createNodeClient } from '../node-client.ts'
 import { type Command, type Flags, readEnvironment, usageError } from './flags.ts'

@@ -1,9 +1,9 @@
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { type SignalingLimits, type SignalingOptions, startSignaling } from '../../../signaling/index.ts'
-import { DEFAULT_LIMITS } from '../../../signaling/options.ts'
 import { wrapError } from '../../base/errors.ts'
 import { MAX_DELAY_MS } from '../../base/runtime.ts'
+import { type SignalingLimits, type SignalingOptions, startSignaling } from '../signaling-server/index.ts'
+import { DEFAULT_LIMITS } from '../signaling-server/options.ts'
 import { type Command, readEnvironment, usageError } from './flags.ts'
 import { log } from './log.ts'
 

@@ -1,7 +1,7 @@
 import { checkFunction, checkInteger, checkObject } from '../../base/arguments.ts'
 import { MAX_FRAME_BYTES } from '../../base/limits.ts'
 import { systemRuntime } from '../../base/runtime.ts'
-import type { NetworkTransport, TransportEvent } from '../../network/transport.ts'
+import type { NetworkTransport, TransportEvent } from '../../transport/transport.ts'
 import { broken, type ContractCheck, expectEqual, pattern } from './contract.ts'
 
 const DEFAULT_TIMEOUT_MS = 20_000

@@ -1,7 +1,7 @@
 import { checkBoolean, checkId, checkInteger, checkObject, invalidArgument } from '../../base/arguments.ts'
 import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 import type { ClientConfig } from '../../client/client-config.ts'
-import { checkMaxLinks, DEFAULT_MAX_LINKS } from '../../network/max-links.ts'
+import { checkMaxLinks, DEFAULT_MAX_LINKS } from '../../transport/max-links.ts'
 import type { Duration } from './seeded-random.ts'
 import type { StorageFault } from './simulated-disk.ts'
 

@@ -1,4 +1,4 @@
-import type { Socket, SocketListener } from '../../network/mesh/ports.ts'
+import type { Socket, SocketListener } from '../../transport/mesh/ports.ts'
 import type { Host } from './host.ts'
 import type { VirtualClock } from './virtual-clock.ts'
 

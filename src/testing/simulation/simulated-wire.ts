@@ -1,5 +1,5 @@
 import { fromUtf8, utf8 } from '../../base/bytes.ts'
-import type { Wire, WireListener } from '../../network/mesh/ports.ts'
+import type { Wire, WireListener } from '../../transport/mesh/ports.ts'
 import type { Host } from './host.ts'
 import type { VirtualClock } from './virtual-clock.ts'
 

@@ -1,5 +1,5 @@
 import { randomId } from '../../base/random-id.ts'
-import { Mesh } from '../../network/mesh/mesh.ts'
+import { Mesh } from '../../transport/mesh/mesh.ts'
 import { Host, type Place } from './host.ts'
 import { type Duration, SeededRandom } from './seeded-random.ts'
 import { SimulatedServer } from './simulated-server.ts'

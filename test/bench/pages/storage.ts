@@ -1,7 +1,7 @@
 // The page of ../storage.ts. Its exports become globals.
 import { systemRuntime } from '../../../src/base/runtime.ts'
 import { Client, LocalForageStorage, MemoryStorage } from '../../../src/index.ts'
-import { TabTransport } from '../../../src/network/tabs/tab-transport.ts'
+import { TabTransport } from '../../../src/transport/tabs/tab-transport.ts'
 
 function linkedClient(localId: string, storage) {
   const options = { channelName: 'link', localId, runtime: systemRuntime, onErase: async () => {} }

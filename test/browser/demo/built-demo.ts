@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { build, preview } from 'vite'
 import { ROOT } from '../../../scripts/lib/entries.js'
-import { startSignaling } from '../../../signaling/index.ts'
+import { startSignaling } from '../../../src/node/signaling-server/index.ts'
 
 /** A name that tests map to loopback. Unlike an address there, it is no secure context. */
 export const LAN_NAME = 'laptop.test'

@@ -3,7 +3,7 @@ import { importSource } from '../../../scripts/lib/import-source.js'
 
 const [host, port, role] = process.argv.slice(2)
 if (role === 'host') {
-  const { startSignaling } = await importSource('signaling/index.ts')
+  const { startSignaling } = await importSource('src/node/signaling-server/index.ts')
   await startSignaling({ host, port: Number(port) })
 }
 const { createNodeClient } = await importSource('src/node/index.ts')

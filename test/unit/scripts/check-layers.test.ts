@@ -2,10 +2,14 @@ import { expect, test } from 'vitest'
 import { findLayerFaults } from '../../../scripts/lib/layers.js'
 
 test.for([
-  ['src/documents/text/a.ts', `import { x } from '../../network/x.ts'`, 'documents may not import network'],
+  [
+    'src/documents/text/a.ts',
+    `import { x } from '../../transport/x.ts'`,
+    'documents may not import transport',
+  ],
   ['src/base/a.ts', `import type { X } from '../index.ts'`, 'base may not import index'],
-  ['src/network/a.ts', `const load = () => import('../sync/x.ts')`, 'network may not import sync'],
-  ['signaling/a.ts', `export * from '../src/client/x.ts'`, 'signaling may not import client'],
+  ['src/transport/a.ts', `const load = () => import('../sync/x.ts')`, 'transport may not import sync'],
+  ['src/transport/a.ts', `export * from '../client/x.ts'`, 'transport may not import client'],
   ['demo/a.ts', `import '../src/base/x.ts'`, 'demo may not import base'],
   ['src/client/a.ts', `import 'node:fs'`, 'runs in browsers'],
   ['src/bindings/a.ts', `import 'reconverge'`, 'by name'],

@@ -1,6 +1,6 @@
 import SimplePeer from 'simple-peer'
 import { expect, test } from 'vitest'
-import { errCode, stream } from '../../../src/network/webrtc/simple-peer-stand-ins.ts'
+import { errCode, stream } from '../../../src/transport/webrtc/simple-peer-stand-ins.ts'
 
 test('the simple-peer that we run is built on the stand-ins, and knows no public host', () => {
   expect(SimplePeer.prototype).toBeInstanceOf(stream.Duplex)

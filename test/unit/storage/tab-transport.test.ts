@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest'
 import { deferred } from '../../../src/base/deferred.ts'
-import { TabTransport } from '../../../src/network/tabs/tab-transport.ts'
+import { TabTransport } from '../../../src/transport/tabs/tab-transport.ts'
 import { manualRuntime } from './support.ts'
 
 const PATIENT = { timeout: 20_000, interval: 5 }

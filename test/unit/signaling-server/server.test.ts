@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto'
 import { expect, test, vi } from 'vitest'
-import { startSignaling } from '../../../signaling/index.ts'
+import { startSignaling } from '../../../src/node/signaling-server/index.ts'
 import { freePort } from '../../support/processes.ts'
 import { health, openSocket, publish, startTestSignaling, subscribe } from '../../support/signaling-socket.ts'
 

@@ -1,9 +1,16 @@
 import { MAX_MEMBERS } from '../../base/limits.ts'
 import { backoffMs, type Runtime, Timer } from '../../base/runtime.ts'
 import type { Route } from './attempt.ts'
+import {
+  chance,
+  degreeOf,
+  type Graph,
+  membersWorthAShortcut,
+  sample,
+  spareNeighbour,
+} from './link-choices.ts'
 import type { Peer, PeerChange } from './peer.ts'
 import type { Purpose } from './signals.ts'
-import { chance, degreeOf, type Graph, membersWorthAShortcut, sample, spareNeighbour } from './topology.ts'
 
 /** Lets a burst of changes to the member graph pass before acting on it. */
 const PLAN_DELAY_MS = 150
@@ -22,7 +29,7 @@ const SHORTCUT_CHANCE = 0.25
 /** Until the members change. Where routes are missing, no number of tries would help. */
 const MAX_SHORTCUTS = 4
 
-export interface NeighbourhoodHost {
+export interface LinkPlannerHost {
   readonly localId: string
   readonly runtime: Runtime
   readonly maxLinks: number
@@ -39,8 +46,8 @@ export interface NeighbourhoodHost {
  * Chooses one room's links. Up to `maxLinks` others it links to all. Beyond that it keeps every slot filled
  * with a random member, and a newcomer takes the place of a link that the mesh can spare.
  */
-export class Neighbourhood {
-  readonly #host: NeighbourhoodHost
+export class LinkPlanner {
+  readonly #host: LinkPlannerHost
   /** The peers that hold a slot, each with the time until which it does so without a channel. */
   readonly #slots = new Map<Peer, number>()
   /** Those who announced themselves and whom no path reaches. */
@@ -51,7 +58,7 @@ export class Neighbourhood {
   #shortcuts = 0
   #stopped = false
 
-  constructor(host: NeighbourhoodHost) {
+  constructor(host: LinkPlannerHost) {
     this.#host = host
     const timer = (): Timer => new Timer(host.runtime)
     this.#timers = { plan: timer(), pause: timer(), shortcut: timer(), outsiders: timer() }

@@ -3,7 +3,7 @@ import { type Runtime, Timer } from '../../base/runtime.ts'
 import type { Room } from '../transport.ts'
 import { Announcer } from './announcer.ts'
 import type { Route } from './attempt.ts'
-import { Neighbourhood } from './neighbourhood.ts'
+import { LinkPlanner } from './link-planner.ts'
 import type { Peer } from './peer.ts'
 import type { Signaling, Subscriber } from './signaling.ts'
 import type { Announce, Occasion, Sender, Signal, SignalBody } from './signals.ts'
@@ -26,7 +26,7 @@ export interface RoomHost {
 /** One session's side of the mesh: sends and receives its signals, by server or through other members. */
 export class MeshRoom implements Route, Subscriber {
   readonly room: Room
-  readonly neighbourhood: Neighbourhood
+  readonly planner: LinkPlanner
   readonly #host: RoomHost
   readonly #announcer: Announcer
   readonly #strangerPause: Timer
@@ -38,7 +38,7 @@ export class MeshRoom implements Route, Subscriber {
     this.room = room
     this.#host = host
     this.#strangerPause = new Timer(runtime)
-    this.neighbourhood = new Neighbourhood({
+    this.planner = new LinkPlanner({
       ...shared,
       maxLinks,
       peer,
@@ -46,8 +46,7 @@ export class MeshRoom implements Route, Subscriber {
       route: this,
       isSpareElsewhere: (linked) =>
         [...host.rooms()].every(
-          ({ neighbourhood }) =>
-            neighbourhood === this.neighbourhood || !neighbourhood.uses(linked) || neighbourhood.crowded,
+          ({ planner }) => planner === this.planner || !planner.uses(linked) || planner.crowded,
         ),
       onMembersLost: () => {
         if (host.signaling.configured) this.#announcer.hurry()
@@ -56,9 +55,9 @@ export class MeshRoom implements Route, Subscriber {
     this.#announcer = new Announcer({
       ...shared,
       onRound: () => {
-        this.neighbourhood.planSoon()
+        this.planner.planSoon()
         // Those who are linking to us already will introduce the rest.
-        return !this.neighbourhood.beingDialled
+        return !this.planner.beingDialled
       },
       announce: (occasion) => this.#announce(occasion, true),
     })
@@ -96,7 +95,7 @@ export class MeshRoom implements Route, Subscriber {
 
   /** A stranger learns that its password is wrong from a signal of ours that it can't open. */
   onStranger(wantsReply: boolean): void {
-    if (wantsReply && !this.#strangerPause.running && this.neighbourhood.isGreeter()) {
+    if (wantsReply && !this.#strangerPause.running && this.planner.isGreeter()) {
       this.#strangerPause.start(STRANGER_REPLY_MS, () => {})
       this.#announce('routine', false)
     }
@@ -104,7 +103,7 @@ export class MeshRoom implements Route, Subscriber {
   }
 
   wake(): void {
-    this.neighbourhood.wake()
+    this.planner.wake()
     // Members are redialled through the mesh, and in a large room every change of tab must not reach everyone.
     const small = this.room.members().size <= this.#host.maxLinks
     if (small && this.#host.signaling.open) this.#announcer.announceNow()
@@ -114,7 +113,7 @@ export class MeshRoom implements Route, Subscriber {
     this.#left = true
     this.#announcer.stop()
     this.#strangerPause.stop()
-    this.neighbourhood.stop()
+    this.planner.stop()
   }
 
   #announce(occasion: Occasion, wantsReply: boolean): boolean {
@@ -133,11 +132,11 @@ export class MeshRoom implements Route, Subscriber {
     else if (signal.type === 'refuse') this.#host.knownPeer(signal.from)?.onRefuse(signal)
     else {
       const peer = this.#host.peer(signal.from)
-      const admit = (): boolean => this.#host.hasCapacity() && this.neighbourhood.admits(peer, signal.purpose)
+      const admit = (): boolean => this.#host.hasCapacity() && this.planner.admits(peer, signal.purpose)
       peer.onOffer(signal, this, viaServer, admit)
     }
     const peer = this.#host.knownPeer(signal.from)
-    if (peer?.attempt?.options.name === signal.attempt) this.neighbourhood.claim(peer)
+    if (peer?.attempt?.options.name === signal.attempt) this.planner.claim(peer)
   }
 
   #onAnnounce({ from, instance, occasion }: Sender & Announce): void {
@@ -145,8 +144,8 @@ export class MeshRoom implements Route, Subscriber {
     const peer = this.#host.knownPeer(from)
     this.#announcer.heard(isMember, occasion)
     if (peer?.onAnnounce(instance, occasion)) peer.dial('restart', this, true)
-    if (peer?.active) this.neighbourhood.claim(peer)
-    else if (isMember) this.neighbourhood.planSoon()
-    else if (this.neighbourhood.isGreeter()) this.neighbourhood.greet(from)
+    if (peer?.active) this.planner.claim(peer)
+    else if (isMember) this.planner.planSoon()
+    else if (this.planner.isGreeter()) this.planner.greet(from)
   }
 }

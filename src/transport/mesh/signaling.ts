@@ -1,6 +1,6 @@
 import type { SdkError } from '../../base/errors.ts'
 import type { Room, SignalingState } from '../transport.ts'
-import { seal, unseal } from './envelope.ts'
+import { seal, unseal } from './sealed-signal.ts'
 import { SignalingSocket, type SocketEnvironment } from './signaling-socket.ts'
 
 /** Envelopes remembered, so that a second server's copy, an echo or a replay is dropped. */

@@ -1,5 +1,5 @@
 import { createHmac, randomBytes } from 'node:crypto'
-import { normaliseIceUrl } from '../src/network/ice-servers.ts'
+import { normaliseIceUrl } from '../../transport/ice-servers.ts'
 import type { Settings } from './options.ts'
 
 /** Leaves a client that misses one renewal with credentials that still work. */

@@ -1,7 +1,7 @@
-import { checkFunction, checkInteger, checkObject, invalidArgument } from '../src/base/arguments.ts'
-import { quote, SdkError } from '../src/base/errors.ts'
-import { MAX_DELAY_MS } from '../src/base/runtime.ts'
-import { normaliseIceUrl } from '../src/network/ice-servers.ts'
+import { checkFunction, checkInteger, checkObject, invalidArgument } from '../../base/arguments.ts'
+import { quote, SdkError } from '../../base/errors.ts'
+import { MAX_DELAY_MS } from '../../base/runtime.ts'
+import { normaliseIceUrl } from '../../transport/ice-servers.ts'
 
 /** A socket that breaks a limit is closed with a code and a reason. Others are not affected. */
 export interface SignalingLimits {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
-import type { SocketListener } from '../../../src/network/mesh/ports.ts'
-import { Signaling } from '../../../src/network/mesh/signaling.ts'
 import { World } from '../../../src/testing/simulation/world.ts'
+import type { SocketListener } from '../../../src/transport/mesh/ports.ts'
+import { Signaling } from '../../../src/transport/mesh/signaling.ts'
 
 /** A subscribed client whose sockets the test answers by hand. */
 async function start(urls = ['ws://one.invalid/path?secret=1'], token?: () => Promise<string>) {

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto'
-import { quote, toSdkError, wrapError } from '../src/base/errors.ts'
+import { quote, toSdkError, wrapError } from '../../base/errors.ts'
+import { requireOptional } from '../optional-package.ts'
 import type { Bridge, Hub } from './hub.ts'
-import { requireOptional } from './optional-package.ts'
 
 const CHANNEL_PREFIX = 'reconverge:1:'
 const PERMISSIONS = `&${CHANNEL_PREFIX}* +ping +subscribe +unsubscribe +publish`

@@ -4,8 +4,8 @@ import { quote, SdkError } from '../../base/errors.ts'
 import { MAX_FRAME_BYTES, MAX_MEMBERS, MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 import { randomId } from '../../base/random-id.ts'
 import { systemRuntime } from '../../base/runtime.ts'
-import { checkFrame, notLinked, transportClosed } from '../frames.ts'
 import type { NetworkTransport, TransportEvent } from '../transport.ts'
+import { checkFrame, notLinked, transportClosed } from '../transport-checks.ts'
 
 /** Undelivered bytes on one link, past which `send` waits. */
 const MAX_QUEUED_BYTES = 4 * MAX_FRAME_BYTES

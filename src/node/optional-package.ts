@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module'
-import { SdkError } from '../src/base/errors.ts'
+import { SdkError } from '../base/errors.ts'
 
 /** Loads `path` from an optional peer dependency on behalf of `user`. A missing one gives the install command. */
 export function requireOptional<Module>(path: string, user: string): Module {

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http'
-import { wrapError } from '../src/base/errors.ts'
+import { wrapError } from '../../base/errors.ts'
 import { CLOSE, type CloseReason } from './close-codes.ts'
 import type { Settings } from './options.ts'
 

@@ -4,8 +4,8 @@ import { logError, quote, SdkError } from '../../base/errors.ts'
 import { MAX_MEMBERS, MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 import { randomId } from '../../base/random-id.ts'
 import { type Cancel, type Runtime, Timer } from '../../base/runtime.ts'
-import { checkFrame, notLinked, transportClosed } from '../frames.ts'
 import type { NetworkTransport, RedialPolicy, Room, RoomHandle, TransportEvent } from '../transport.ts'
+import { checkFrame, notLinked, transportClosed } from '../transport-checks.ts'
 import { HEARTBEAT_MS, Link, type LinkListener } from './link.ts'
 import { MeshRoom } from './mesh-room.ts'
 import { Pairing } from './pairing.ts'
@@ -82,7 +82,7 @@ export class Mesh implements NetworkTransport {
       emit: (event) => this.#events.emit(event),
       onChange: (peer, change) => this.#onPeerChange(peer, change),
       reporterFor: (peer) => {
-        const rooms = [...this.#rooms].filter(({ neighbourhood }) => neighbourhood.uses(peer))
+        const rooms = [...this.#rooms].filter(({ planner }) => planner.uses(peer))
         return (error) => {
           // A missing route is no fault where other members pass everything on.
           const cutOff = ({ room }: MeshRoom): boolean => !room.members().has(peer.id)
@@ -110,9 +110,9 @@ export class Mesh implements NetworkTransport {
     this.#rooms.add(joined)
     this.#stopWatchingWake ??= runtime.onWake(() => this.#wake())
     this.#signaling.subscribe(joined)
-    joined.neighbourhood.planSoon()
+    joined.planner.planSoon()
     return {
-      membersChanged: () => joined.neighbourhood.planSoon(),
+      membersChanged: () => joined.planner.planSoon(),
       receiveSignal: (peerId, signal) => joined.onRelayedSignal(peerId, signal),
       leave: () => this.#leave(joined),
     }
@@ -198,8 +198,7 @@ export class Mesh implements NetworkTransport {
   #leave(room: MeshRoom): void {
     if (!this.#rooms.delete(room)) return
     for (const peer of [...this.#peers.values()]) {
-      const used =
-        (peer.paired && peer.link) || [...this.#rooms].some(({ neighbourhood }) => neighbourhood.uses(peer))
+      const used = (peer.paired && peer.link) || [...this.#rooms].some(({ planner }) => planner.uses(peer))
       if (!used && (peer.active || this.#rooms.size === 0)) peer.drop('bye')
       if (peer.attempt?.route === room) peer.attempt.route = undefined
     }
@@ -233,7 +232,7 @@ export class Mesh implements NetworkTransport {
     else this.#linked.delete(peer)
     if (this.#linked.size === 0) this.#heartbeat.stop()
     else if (!this.#heartbeat.running) this.#beatLater()
-    for (const { neighbourhood } of [...this.#rooms]) neighbourhood.onPeerChange(peer, change)
+    for (const { planner } of [...this.#rooms]) planner.onPeerChange(peer, change)
   }
 
   #beatLater(): void {

@@ -1,11 +1,11 @@
 import { SdkError } from 'reconverge'
 import { expect, test } from 'vitest'
-import { seal, unseal } from '../../../src/network/mesh/envelope.ts'
-import { decodePairing, encodePairing } from '../../../src/network/mesh/pairing-string.ts'
-import { parseServerMessage } from '../../../src/network/mesh/server-messages.ts'
-import { decodeSignal, encodeSignal } from '../../../src/network/mesh/signals.ts'
-import { expandDescription, shortenDescription } from '../../../src/network/webrtc/short-description.ts'
 import { World } from '../../../src/testing/simulation/world.ts'
+import { decodePairing, encodePairing } from '../../../src/transport/mesh/pairing-string.ts'
+import { seal, unseal } from '../../../src/transport/mesh/sealed-signal.ts'
+import { parseServerMessage } from '../../../src/transport/mesh/server-messages.ts'
+import { decodeSignal, encodeSignal } from '../../../src/transport/mesh/signals.ts'
+import { expandDescription, shortenDescription } from '../../../src/transport/webrtc/short-description.ts'
 import { Dice } from '../../scenarios/random/dice.ts'
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 2000)

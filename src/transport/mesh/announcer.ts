@@ -1,6 +1,6 @@
 import { backoffMs, type Runtime, Timer } from '../../base/runtime.ts'
+import { chance, type Graph } from './link-choices.ts'
 import type { Occasion } from './signals.ts'
-import { chance, type Graph } from './topology.ts'
 
 const FIRST_ROUND_MS = 500
 /** The longest that two groups stay unaware of each other while both reach a server. */

@@ -1,6 +1,6 @@
 import type { SdkError } from '../../../src/base/errors.ts'
-import type { Room, RoomHandle, SignalingState, TransportEvent } from '../../../src/network/transport.ts'
 import { World } from '../../../src/testing/simulation/world.ts'
+import type { Room, RoomHandle, SignalingState, TransportEvent } from '../../../src/transport/transport.ts'
 
 const RELAY_MS = 30
 

@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { type WebSocket, WebSocketServer } from 'ws'
-import { wrapError } from '../src/base/errors.ts'
+import { wrapError } from '../../base/errors.ts'
 import { findRefusal } from './access.ts'
 import { CLOSE, type CloseReason } from './close-codes.ts'
 import { Connection } from './connection.ts'

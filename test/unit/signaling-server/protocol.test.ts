@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { Hub } from '../../../signaling/hub.ts'
+import { Hub } from '../../../src/node/signaling-server/hub.ts'
 import { openSocket, publish, startTestSignaling, subscribe } from '../../support/signaling-socket.ts'
 
 async function members(...names: (string | undefined)[]) {
