@@ -3,7 +3,7 @@ import { loadTrimmed, trimmedId } from './trimmed-packages.js'
 
 /**
  * For Vite and tsdown. The package, the tests and the demo all use it, so they all run the same code:
- * `reconverge` and its subpaths lead to the source, and three libraries come trimmed.
+ * `reconverge` and its subpaths lead to the source, and one library comes trimmed.
  */
 export function fromSource() {
   const sources = new Map(entries.map(({ name, file }) => [name, file]))

@@ -1,4 +1,5 @@
-import SimplePeer, { type Instance, type Options, type SignalData } from 'simple-peer'
+import type { Instance, Options, SignalData } from 'simple-peer'
+import SimplePeer from 'simple-peer/simplepeer.min.js'
 import { isBytes } from '../../base/arguments.ts'
 import { deferred } from '../../base/deferred.ts'
 import { systemRuntime, Timer } from '../../base/runtime.ts'
