@@ -1,13 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ROOT } from './entries.js'
-import { originalOf } from './trimmed-packages.js'
 
 /** The folder of the package that a module belongs to, or nothing for our own source. */
 export function packageFolderOf(moduleId) {
-  return originalOf(moduleId)
-    .replaceAll('\\', '/')
-    .match(/^[^\0]*\/node_modules\/(@[^/]+\/)?[^/]+/)?.[0]
+  return moduleId.replaceAll('\\', '/').match(/^[^\0]*\/node_modules\/(@[^/]+\/)?[^/]+/)?.[0]
 }
 
 function noticeOf(folder) {

@@ -1,13 +1,15 @@
 // Runs in the page. Its exports become globals.
-import { Client } from '../../src/index.ts'
 
+export { default as localforage } from 'localforage'
 export { IndexeddbPersistence } from 'y-indexeddb'
+export { IndexedDb } from '../../src/storage/adapters/indexed-db.ts'
+export { createForage } from '../../src/storage/adapters/localforage-driver.ts'
 export { storageContract } from '../../src/testing/contracts/storage-contract.ts'
 
 /** Sets the globals `client`, `session`, `notes`, `errors`, `states` and `events`. Doesn't wait for loading. */
-export function start(config = {}) {
-  const client = new Client(config)
-  const session = client.createSession('team')
+export function start(config = {}, sessionId = 'team') {
+  const client = new window.reconverge.Client(config)
+  const session = client.createSession(sessionId)
   const [errors, states, events] = [[], [], []]
   session.subscribe((event) => {
     events.push(event.type)
@@ -20,8 +22,8 @@ export function start(config = {}) {
 }
 
 /** Starts, and resolves with the stored text. */
-export async function reopen(config = {}) {
-  const notes = start(config)
+export async function reopen(config = {}, sessionId = 'team') {
+  const notes = start(config, sessionId)
   await notes.loaded
   return notes.getText()
 }
@@ -60,4 +62,24 @@ export function tapIndexedDb() {
   }
   Object.assign(window, { tap })
   return tap
+}
+
+/** A user's wrapper around an adapter, which uses only what is public. It logs to the global `calls`. */
+export function logged(inner) {
+  window.calls = []
+  const pass =
+    (method: string) =>
+    (...args) => {
+      window.calls.push(method)
+      return inner[method](...args)
+    }
+  const methods = ['get', 'set', 'remove', 'keys', 'close', 'onWiped'].map((method) => [method, pass(method)])
+  return { ...Object.fromEntries(methods), tabChannelName: inner.tabChannelName }
+}
+
+/** Runs every check of the storage contract, and resolves with how many there were. */
+export async function runContract(checks) {
+  for (const { name, run } of checks)
+    await run().catch((error) => Promise.reject(new Error(`${name}: ${error}`)))
+  return checks.length
 }

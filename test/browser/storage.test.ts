@@ -12,14 +12,26 @@ async function textAfterReload(page: Page) {
   return page.evaluate('reopen()')
 }
 
-test('LocalForageStorage keeps the storage contract', async () => {
-  const page = await browser.openPeer()
+test('LocalForageStorage keeps the storage contract, on a really full quota too', async () => {
+  const page = await browser.openProfile(temporaryFolder())
+  const devtools = await page.context().newCDPSession(page)
+  const origin = new URL(browser.url).origin
+  await page.exposeFunction('setQuota', (quotaSize) =>
+    devtools.send('Storage.overrideQuotaForOrigin', { origin, quotaSize }),
+  )
   const passed = await page.evaluate(async () => {
-    const cases = window.storageContract(() => new window.reconverge.LocalForageStorage(crypto.randomUUID()))
-    for (const each of cases) await each.run()
-    return cases.length
+    let name: string
+    const reopen = () => new window.reconverge.LocalForageStorage(name)
+    const create = () => {
+      name = crypto.randomUUID()
+      return reopen()
+    }
+    // Chromium remembers for a while how much room it found, so the quota is small from the first write on.
+    await window.setQuota(20_000)
+    const checks = window.storageContract(create, { reopen, breakWrites: () => () => window.setQuota() })
+    return window.runContract(checks.reverse())
   })
-  expect(passed).toBeGreaterThan(3)
+  expect(passed).toBeGreaterThan(8)
 })
 
 test('a listing has every key of its prefix, however many, and no other', async () => {
@@ -82,19 +94,6 @@ test('a database that will not open at the start gives an error, never an empty 
   await page.evaluate('tap.failing = false')
   await storageStatus(page).toBe('saved')
   expect(await page.evaluate('notes.getText()')).toBe('stored')
-})
-
-test('when site data is cleared under the page, an open document is saved again whole', async () => {
-  const page = await browser.openPeer()
-  await page.evaluate(`start().insert(0, 'before '); session.flush()`)
-  const devtools = await page.context().newCDPSession(page)
-  await devtools.send('Storage.clearDataForOrigin', {
-    origin: new URL(browser.url).origin,
-    storageTypes: 'indexeddb',
-  })
-  await page.evaluate(`notes.insert(7, 'after')`)
-  await storageStatus(page).toBe('saved')
-  expect(await textAfterReload(page)).toBe('before after')
 })
 
 test('a full quota gives failed, then saved once there is room, and loses nothing', async () => {

@@ -4,155 +4,162 @@ import { systemRuntime } from '../../base/runtime.ts'
 export const STORE_NAME = 'keyvaluepairs'
 /** An open can hang for good: in some Safari versions, or behind another tab's deletion. */
 const OPEN_TIMEOUT_MS = 10_000
-/** Keys are unpacked on the main thread. This many take a few milliseconds. */
+/** Chromium refuses to open a database while it is still clearing the site's data, so a refusal is retried. */
+const OPEN_RETRY_DELAYS_MS = [10, 50, 250]
+/** A listing comes in pages, since keys are unpacked on the main thread. This many take a few milliseconds. */
 const KEYS_PER_REQUEST = 2000
 
-/** What localforage's driver uses of a transaction. It sets the handlers. */
-interface TransactionShare {
-  objectStore(): IDBObjectStore
-  oncomplete?(): void
-  onabort?(): void
-}
-
 /**
- * One IndexedDB connection that opens again after it was lost. localforage's own stays broken for the life
- * of the page once a reconnect has failed, and it can neither be closed nor list a range of keys.
+ * One IndexedDB database, which opens on first use and again after its connection was lost. localforage's own
+ * driver stays broken for the life of the page once a reconnect has failed, and it can neither be closed nor list
+ * a range of keys.
  */
-export class Connection {
+export class IndexedDb {
   readonly #name: string
-  readonly #onWiped: () => void
-  #database: IDBDatabase | undefined
-  #writing: IDBTransaction | undefined
+  readonly #onLost: () => void
+  #connection: IDBDatabase | undefined
   #opening: Promise<void> | undefined
-  #wasOpen = false
+  /** The transaction that writes made right now share. Thousands of separate ones would stall the page. */
+  #writing: { store: IDBObjectStore; done: Promise<void> } | undefined
 
-  constructor(name: string, onWiped: () => void) {
+  /** `onLost` is called when the browser or another tab ends the connection, as a deletion of the database does. */
+  constructor(name: string, onLost: () => void) {
     this.#name = name
-    this.#onWiped = onWiped
+    this.#onLost = onLost
   }
 
-  get isOpen(): boolean {
-    return this.#database !== undefined
+  get(key: string): Promise<unknown> {
+    return this.#use(() => resultOf(this.#begin('readonly').get(key)))
   }
 
-  open(): Promise<void> {
-    this.#opening ??= this.#open().finally(() => {
-      this.#opening = undefined
+  /** Resolves once the transaction in which `change` ran is committed. */
+  write(change: (store: IDBObjectStore) => void): Promise<void> {
+    return this.#use(() => {
+      const { store, done } = this.#writing ?? this.#beginWriting()
+      change(store)
+      return done
     })
-    return this.#opening
+  }
+
+  /** All pages are read in one transaction, so no write falls between them. */
+  keys(prefix: string): Promise<string[]> {
+    const last = prefix.charCodeAt(prefix.length - 1)
+    // The range ends at the first string after those with the prefix. Failing that, an array sorts after any string.
+    const end = last < 0xffff ? prefix.slice(0, -1) + String.fromCharCode(last + 1) : []
+    return this.#use(async () => {
+      const store = this.#begin('readonly')
+      const keys: string[] = []
+      for (let start: IDBValidKey | undefined = prefix; start !== undefined; ) {
+        const range = IDBKeyRange.bound(start, end, start !== prefix, true)
+        const page: IDBValidKey[] = await resultOf(store.getAllKeys(range, KEYS_PER_REQUEST))
+        for (const key of page) if (typeof key === 'string' && key.startsWith(prefix)) keys.push(key)
+        start = page[KEYS_PER_REQUEST - 1]
+      }
+      return keys
+    })
   }
 
   /** Transactions that have begun still finish. */
   close(): void {
-    this.#database?.close()
-    this.#database = undefined
+    this.#connection?.close()
+    this.#connection = undefined
   }
 
-  /**
-   * Stands in for `IDBDatabase.transaction`, which is all that localforage's driver calls. Writes made together
-   * share a transaction: collecting thousands of those stalls a page.
-   */
-  transaction(storeName: string, mode: IDBTransactionMode): TransactionShare {
-    const transaction = mode === 'readwrite' ? (this.#writing ?? this.#beginWriting()) : this.#begin(mode)
-    const share: TransactionShare = { objectStore: () => transaction.objectStore(storeName) }
-    if (mode === 'readwrite') {
-      transaction.addEventListener('complete', () => share.oncomplete?.())
-      transaction.addEventListener('abort', () => share.onabort?.())
-    }
-    return share
-  }
-
-  /** All pages are read in one transaction, so they show one moment. */
-  keys(prefix: string): Promise<string[]> {
-    return new Promise((resolve, reject) => {
-      const store = this.#begin('readonly').objectStore(STORE_NAME)
-      const keys: string[] = []
-      const last = prefix.charCodeAt(prefix.length - 1)
-      // Every string sorts before an array.
-      const end = last < 0xffff ? prefix.slice(0, -1) + String.fromCharCode(last + 1) : []
-      const readFrom = (start: IDBValidKey, exclusive: boolean): void => {
-        const request = store.getAllKeys(IDBKeyRange.bound(start, end, exclusive, true), KEYS_PER_REQUEST)
-        request.onerror = () => reject(request.error)
-        request.onsuccess = () => {
-          for (const key of request.result)
-            if (typeof key === 'string' && key.startsWith(prefix)) keys.push(key)
-          const next = request.result[KEYS_PER_REQUEST - 1]
-          if (next === undefined) resolve(keys)
-          else readFrom(next, true)
-        }
+  async #use<Result>(operation: () => Promise<Result>): Promise<Result> {
+    if (this.#connection) {
+      try {
+        return await operation()
+      } catch (cause) {
+        // A connection can be closed without any event. If that was the cause, open it again and retry.
+        if (this.#connection) throw cause
       }
-      readFrom(prefix, false)
-    })
+    }
+    while (!this.#connection) {
+      this.#opening ??= this.#open().finally(() => {
+        this.#opening = undefined
+      })
+      await this.#opening
+    }
+    return operation()
   }
 
-  #begin(mode: IDBTransactionMode): IDBTransaction {
-    // A write that is made after this must not run before it.
+  #begin(mode: IDBTransactionMode): IDBObjectStore {
+    // Later writes need a new transaction. In the earlier one, they would overtake this call.
     this.#writing = undefined
     try {
-      if (!this.#database) throw new Error('the connection is closed')
-      return this.#database.transaction(STORE_NAME, mode)
+      if (!this.#connection) throw new Error('the connection is closed')
+      return this.#connection.transaction(STORE_NAME, mode).objectStore(STORE_NAME)
     } catch (cause) {
       this.close()
       throw cause
     }
   }
 
-  #beginWriting(): IDBTransaction {
-    const transaction = this.#begin('readwrite')
-    this.#writing = transaction
-    // Left to itself it commits only after the page saw the result, which a closing page never does.
+  #beginWriting(): { store: IDBObjectStore; done: Promise<void> } {
+    const store = this.#begin('readwrite')
+    const { transaction } = store
+    const done = new Promise<void>((resolve, reject) => {
+      transaction.oncomplete = () => resolve()
+      transaction.onabort = () => reject(transaction.error ?? new Error('the write was aborted'))
+    })
+    const writing = { store, done }
+    this.#writing = writing
+    // By itself, a transaction commits only after the page has seen its results, and a closing page never does.
     queueMicrotask(() => {
-      if (this.#writing === transaction) this.#writing = undefined
+      if (this.#writing === writing) this.#writing = undefined
       commit(transaction)
     })
-    return transaction
+    return writing
   }
 
   async #open(): Promise<void> {
     if (!globalThis.indexedDB) throw new Error('there is no IndexedDB here')
-    let created = false
-    const database = await new Promise<IDBDatabase>((resolve, reject) => {
-      const request = indexedDB.open(this.#name)
-      const cancel = systemRuntime.after(OPEN_TIMEOUT_MS, () => {
-        request.onsuccess = () => request.result.close()
-        reject(new Error(`it did not open within ${OPEN_TIMEOUT_MS} ms`))
-      })
-      request.onupgradeneeded = () => {
-        created = true
-        request.result.createObjectStore(STORE_NAME)
-      }
-      request.onerror = (event) => {
-        event.preventDefault()
-        cancel()
-        reject(request.error)
-      }
-      request.onsuccess = () => {
-        cancel()
-        resolve(request.result)
-      }
-    })
-    if (!database.objectStoreNames.contains(STORE_NAME)) {
-      database.close()
+    const connection = await connect(this.#name, OPEN_RETRY_DELAYS_MS)
+    if (!connection.objectStoreNames.contains(STORE_NAME)) {
+      connection.close()
       throw new Error('another library has a database of this name. Choose another name')
     }
-    database.onversionchange = database.onclose = () => {
-      database.close()
-      if (this.#database === database) this.#database = undefined
+    connection.onversionchange = connection.onclose = () => {
+      connection.close()
+      if (this.#connection === connection) this.#connection = undefined
+      this.#onLost()
     }
-    this.#database = database
-    const wiped = created && this.#wasOpen
-    this.#wasOpen = true
-    if (!wiped) return
-    this.#onWiped()
-    // A write that waited for this open builds on records that are gone, so it must not count as saved.
-    throw new Error('it was deleted while in use')
+    this.#connection = connection
   }
+}
+
+async function connect(name: string, [delayMs, ...laterDelays]: number[]): Promise<IDBDatabase> {
+  return new Promise((resolve, reject) => {
+    const request = indexedDB.open(name)
+    const cancel = systemRuntime.after(OPEN_TIMEOUT_MS, () => {
+      request.onsuccess = () => request.result.close()
+      reject(new Error(`it did not open within ${OPEN_TIMEOUT_MS} ms`))
+    })
+    request.onupgradeneeded = () => request.result.createObjectStore(STORE_NAME)
+    resultOf(request)
+      .finally(cancel)
+      .then(resolve, (cause) => {
+        if (delayMs === undefined) reject(cause)
+        else systemRuntime.after(delayMs, () => resolve(connect(name, laterDelays)))
+      })
+  })
+}
+
+function resultOf<Result>(request: IDBRequest<Result>): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    request.onsuccess = () => resolve(request.result)
+    request.onerror = (event) => {
+      // Otherwise Firefox also raises the error on the window.
+      event.preventDefault()
+      reject(request.error)
+    }
+  })
 }
 
 function commit(transaction: IDBTransaction): void {
   try {
     transaction.commit()
   } catch {
-    // It was aborted, which its own handlers report, or this browser only commits by itself.
+    // It was aborted, which its own handler reports, or this browser has no `commit` and does it by itself.
   }
 }

@@ -1,41 +1,46 @@
-import { getItem, removeItem, setItem } from 'localforage/src/drivers/indexeddb.js'
-import { checkBytes, checkId, checkString } from '../../base/arguments.ts'
-import { Emitter } from '../../base/emitter.ts'
-import { quote, wrapError } from '../../base/errors.ts'
-import { Connection, STORE_NAME } from './indexed-db.ts'
+import { checkBytes, checkId, checkString, invalidArgument } from '../../base/arguments.ts'
+import { wrapError } from '../../base/errors.ts'
+import { appStore, type ForageStore, type LocalForageInstance, ownStore } from './forage-stores.ts'
+import { PendingCalls } from './pending-calls.ts'
 import type { StorageAdapter } from './storage-adapter.ts'
+import { MARKER_PREFIX, WipeWatch } from './wipe-watch.ts'
 
-/** localforage's IndexedDB driver, over our connection. */
-function createForage(db: Connection) {
-  return { getItem, setItem, removeItem, ready: async () => {}, _dbInfo: { db, storeName: STORE_NAME } }
-}
-
-type Forage = ReturnType<typeof createForage>
+const INSTANCE_METHODS = ['ready', 'driver', 'config', 'getItem', 'setItem', 'removeItem', 'keys'] as const
 
 /**
- * Stores in the IndexedDB database `name`, and never falls back to localStorage. Tabs that share a name
- * also sync directly. Nothing is opened before the first use. Failures are `StorageError`s.
+ * Stores in the IndexedDB database `name`, and never falls back to localStorage. Given a localforage instance
+ * instead, it stores there, with whatever driver that has. Tabs that share a database also sync directly. Nothing
+ * is opened before the first use. Failures are `StorageError`s.
  */
 export class LocalForageStorage implements StorageAdapter {
-  /** @internal */
-  readonly tabChannelName: string
-  readonly #name: string
-  readonly #wipes = new Emitter<void>()
-  readonly #connection: Connection
-  readonly #forage: Forage
-  #starting: Promise<unknown> | undefined
+  readonly tabChannelName: string | undefined
+  readonly #store: ForageStore
+  readonly #watch: WipeWatch
+  readonly #calls = new PendingCalls()
 
-  constructor(name = 'reconverge') {
-    checkId('name', name)
-    this.#name = name
-    this.tabChannelName = `reconverge/${name}`
-    this.#connection = new Connection(name, () => this.#wipes.emit())
-    this.#forage = createForage(this.#connection)
+  constructor(name: string | LocalForageInstance = 'reconverge') {
+    if (typeof name !== 'object' || name === null) {
+      checkId('name', name)
+      this.#store = ownStore(name, () => this.#onConnectionLost())
+    } else if (INSTANCE_METHODS.every((method) => typeof name[method] === 'function'))
+      this.#store = appStore(name)
+    else throw invalidArgument('name', 'a string or a localforage instance', name)
+    this.tabChannelName = this.#store.tabChannelName
+    this.#watch = new WipeWatch(this.#store)
   }
 
   async get(key: string): Promise<Uint8Array | undefined> {
     checkString('key', key)
-    return (await this.#use((forage) => forage.getItem<Uint8Array>(key))) ?? undefined
+    let isValueLost = false
+    const read = async (): Promise<Uint8Array | undefined> => {
+      const value = await this.#store.get(key).catch((cause) => {
+        isValueLost = this.#store.isPermanent(cause)
+        throw cause
+      })
+      if (!value) await this.#watch.look()
+      return value
+    }
+    return this.#use(read).catch((error) => Promise.reject(Object.assign(error, { isValueLost })))
   }
 
   async set(key: string, value: Uint8Array): Promise<void> {
@@ -43,24 +48,29 @@ export class LocalForageStorage implements StorageAdapter {
     checkBytes('value', value)
     // IndexedDB would store the whole buffer behind a view, and the caller may reuse it meanwhile.
     const copy = new Uint8Array(value)
-    await this.#use((forage) => forage.setItem(key, copy))
+    await this.#use(() => this.#watch.guard(() => this.#store.set(key, copy)))
   }
 
   async remove(key: string): Promise<void> {
     checkString('key', key)
-    await this.#use((forage) => forage.removeItem(key))
+    await this.#use(() => this.#store.remove(key))
   }
 
   async keys(prefix: string): Promise<string[]> {
     checkString('prefix', prefix)
-    return this.#use(() => this.#connection.keys(prefix))
+    const keys = await this.#use(() => this.#watch.look().then(() => this.#store.keys(prefix)))
+    return keys.filter((key) => !key.startsWith(MARKER_PREFIX))
   }
 
-  /** Closes the database. A later call opens it again. */
+  /** Waits for the calls that were made, and closes the database. A later call opens it again. */
   async close(): Promise<void> {
-    // Whoever started the open hears of its failure.
-    await this.#starting?.catch(() => {})
-    this.#connection.close()
+    await this.#calls.settled()
+    await this.#store.close?.()
+  }
+
+  /** Calls `listener` when the database was cleared, deleted or replaced. Returns a function that unsubscribes. */
+  onWiped(listener: () => void): () => void {
+    return this.#watch.wipes.subscribe(listener)
   }
 
   /**
@@ -87,36 +97,18 @@ export class LocalForageStorage implements StorageAdapter {
     }
   }
 
-  /** @internal */
-  onWiped(listener: () => void): () => void {
-    return this.#wipes.subscribe(listener)
+  /** Looks at once, so that open documents are saved again even if nobody edits them. */
+  #onConnectionLost(): void {
+    // If this fails, the next write or flush looks again and reports the failure.
+    if (this.#watch.wipes.hasListeners) this.#use(() => this.#watch.look()).catch(() => {})
   }
 
-  async #use<Result>(operation: (forage: Forage) => Promise<Result>): Promise<Result> {
+  async #use<Result>(call: () => Promise<Result>): Promise<Result> {
     try {
-      const wasOpen = this.#connection.isOpen
-      try {
-        return await operation(await this.#start())
-      } catch (cause) {
-        // A connection can be closed without any event. Only using it tells.
-        if (!wasOpen || this.#connection.isOpen) throw cause
-        return await operation(await this.#start())
-      }
+      return await this.#calls.track(this.#watch.start().then(call))
     } catch (cause) {
       const isFull = (cause as Error | null)?.name === 'QuotaExceededError'
-      throw wrapError(
-        'StorageError',
-        `IndexedDB ${quote(this.#name)} ${isFull ? 'is full' : 'failed'}`,
-        cause,
-      )
+      throw wrapError('StorageError', `${this.#store.description} ${isFull ? 'is full' : 'failed'}`, cause)
     }
-  }
-
-  async #start(): Promise<Forage> {
-    while (!this.#connection.isOpen) {
-      this.#starting = this.#connection.open()
-      await this.#starting
-    }
-    return this.#forage
   }
 }
