@@ -8,9 +8,16 @@ import { Reader, Writer } from '../base/wire.ts'
 import type { Hello } from './hello.ts'
 import { Liveness } from './liveness.ts'
 import { type ChannelKeys, NOISE_TAG_BYTES, seal, unseal } from './noise.ts'
-import { FIRST_SIGNAL, Joiner, Splitter, STREAMS, type Stream, streamOf } from './streams.ts'
+import { FIRST_SIGNAL, isOfTransfer, Joiner, Splitter, type Stream } from './streams.ts'
 
-const SIGNALS = { hello: FIRST_SIGNAL, ping: FIRST_SIGNAL + 1, pong: FIRST_SIGNAL + 2, bye: FIRST_SIGNAL + 3 }
+/** A `receipt` only shows that data is arriving. Peers ignore signals that they don't know. */
+const SIGNALS = {
+  hello: FIRST_SIGNAL,
+  ping: FIRST_SIGNAL + 1,
+  pong: FIRST_SIGNAL + 2,
+  bye: FIRST_SIGNAL + 3,
+  receipt: FIRST_SIGNAL + 4,
+}
 const SEND_RATE = { burst: MAX_FRAMES.burst / 2, perSecond: MAX_FRAMES.perSecond / 2 }
 const SEND_RATE_WAIT_MS = 10
 /** How much of the queue still leaves on a deliberate close: the last keystrokes, not a whole transfer. */
@@ -55,8 +62,6 @@ export class Channel {
   readonly id: number
   /** Nothing is believed of the peer until its greeting is checked. */
   peer: Hello = { readOnly: true, autoSync: false }
-  /** Counts frames of large transfers, so that a slow one can be told from a stalled one. */
-  bulkFrames = 0
   readonly #options: ChannelOptions
   readonly #splitter = new Splitter()
   readonly #joiner = new Joiner()
@@ -65,6 +70,7 @@ export class Channel {
   readonly #receiveRate: RateLimit
   readonly #rateTimer: Timer
   #state: 'greeting' | 'open' | 'closed' = 'greeting'
+  #transferFrames = 0
   #sent = 0
   #received = 0
   #isSending = false
@@ -82,6 +88,7 @@ export class Channel {
     this.#rateTimer = new Timer(runtime)
     this.#liveness = new Liveness(runtime, {
       ping: () => void this.#signal(SIGNALS.ping),
+      sendReceipt: () => void this.#signal(SIGNALS.receipt),
       onDead: () => this.#end({ type: 'silent' }),
     })
   }
@@ -92,6 +99,16 @@ export class Channel {
 
   get roundTripMs(): number | undefined {
     return this.#liveness.roundTripMs
+  }
+
+  /** Grows while the link works through a transfer or a backlog, so that a slow one can be told from a stalled one. */
+  get transferSteps(): number {
+    return this.#transferFrames + this.#liveness.framesWhileBehind
+  }
+
+  /** Finds out whether the link has a backlog. Call it now and then while watching `transferSteps`. */
+  probe(): void {
+    if (this.isOpen) this.#liveness.probe()
   }
 
   queuedBytes(stream: Stream): number {
@@ -165,7 +182,7 @@ export class Channel {
       if (counter < this.#received) return undefined
       if (counter > this.#received) throw new SdkError('NetworkError', 'A frame was lost on the way')
       this.#received++
-      this.#liveness.onReceived()
+      this.#liveness.onReceived(piece.length)
       return piece
     } catch (cause) {
       this.restart(toSdkError('Internal', 'A frame could not be read', cause))
@@ -180,7 +197,7 @@ export class Channel {
     else if (first === SIGNALS.ping) void this.#pong()
     else if (first === SIGNALS.pong) this.#liveness.onPong()
     else if (first < FIRST_SIGNAL) {
-      if (streamOf(piece) === STREAMS.bulk) this.bulkFrames++
+      if (isOfTransfer(piece)) this.#transferFrames++
       const message = this.#joiner.add(piece)
       if (message) this.#options.onMessage(message)
     }
@@ -202,7 +219,7 @@ export class Channel {
         break
       }
       const piece = this.#splitter.next(BODY.subarray(SEALED_AT)) ?? NO_BYTES
-      if (streamOf(piece) === STREAMS.bulk) this.bulkFrames++
+      if (isOfTransfer(piece) || this.queuedBytes('live') > MAX_FRAME_BYTES) this.#transferFrames++
       await this.#transmit(piece)
       this.#drained?.resolve()
       this.#drained = undefined

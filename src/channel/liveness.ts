@@ -1,66 +1,75 @@
-import { type Runtime, Timer } from '../base/runtime.ts'
+import type { Runtime } from '../base/runtime.ts'
+import { SilenceWatch } from '../base/silence-watch.ts'
 
 /** How often a quiet channel is checked, and so how long a lost last frame can go unnoticed. */
 const CHECK_MS = 2500
-/** Counted in checks, not by the clock: a peer is not to blame for the time that our own timers stood still. */
 const SILENT_CHECKS_UNTIL_DEAD = 4
+/** A ping that takes longer than this is stuck behind other data, in one direction or the other. */
+const BACKLOG_MS = 1000
+/** A peer that only receives says so after this much data and time, since the sender can't see its data leave. */
+const RECEIPT = { bytes: 4096, intervalMs: 250 }
 
 export interface LivenessOwner {
   ping(): void
+  sendReceipt(): void
   onDead(): void
 }
 
-/** Notices a channel that went silent without closing. Any frame counts as a sign of life. */
+/** Tells a channel that is slow from one that is dead. Any frame counts as a sign of life. */
 export class Liveness {
+  roundTripMs: number | undefined
+  /** Frames that arrived while a ping was overdue: the link has a backlog, and is working through it. */
+  framesWhileBehind = 0
   readonly #runtime: Runtime
   readonly #owner: LivenessOwner
-  readonly #timer: Timer
-  #heard = true
-  #spoke = true
-  #silentChecks = 0
+  readonly #silence: SilenceWatch
   #pingedAt: number | undefined
-  roundTripMs: number | undefined
+  #spokeAt = 0
+  #bytesSinceSpeaking = 0
 
   constructor(runtime: Runtime, owner: LivenessOwner) {
     this.#runtime = runtime
     this.#owner = owner
-    this.#timer = new Timer(runtime)
+    this.#silence = new SilenceWatch(runtime, {
+      checkMs: CHECK_MS,
+      silentChecksUntilDead: SILENT_CHECKS_UNTIL_DEAD,
+      onQuiet: () => this.#ping(),
+      onDead: () => owner.onDead(),
+    })
   }
 
   start(): void {
-    this.#timer.start(CHECK_MS, this.#check)
+    this.#silence.start()
     this.#ping()
   }
 
   stop(): void {
-    this.#timer.stop()
+    this.#silence.stop()
   }
 
-  onReceived(): void {
-    this.#heard = true
+  probe(): void {
+    if (this.#pingedAt === undefined) this.#ping()
+  }
+
+  onReceived(bytes: number): void {
+    this.#silence.heard()
+    const now = this.#runtime.now()
+    if (this.#pingedAt !== undefined && now - this.#pingedAt > BACKLOG_MS) this.framesWhileBehind++
+    this.#bytesSinceSpeaking += bytes
+    const isReceiptDue =
+      this.#bytesSinceSpeaking >= RECEIPT.bytes && Math.abs(now - this.#spokeAt) >= RECEIPT.intervalMs
+    if (isReceiptDue) this.#owner.sendReceipt()
   }
 
   onSent(): void {
-    this.#spoke = true
+    this.#silence.spoke()
+    this.#spokeAt = this.#runtime.now()
+    this.#bytesSinceSpeaking = 0
   }
 
   onPong(): void {
     if (this.#pingedAt !== undefined) this.roundTripMs = Math.max(0, this.#runtime.now() - this.#pingedAt)
     this.#pingedAt = undefined
-  }
-
-  readonly #check = (): void => {
-    this.#silentChecks = this.#heard ? 0 : this.#silentChecks + 1
-    if (this.#silentChecks >= SILENT_CHECKS_UNTIL_DEAD) {
-      this.#owner.onDead()
-      return
-    }
-    // A peer whose own pings are stuck behind a large transfer needs to hear from us as well.
-    const isQuiet = !this.#heard || !this.#spoke
-    this.#heard = false
-    this.#spoke = false
-    this.#timer.start(CHECK_MS, this.#check)
-    if (isQuiet) this.#ping()
   }
 
   #ping(): void {

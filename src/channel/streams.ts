@@ -112,6 +112,9 @@ export class Joiner {
   }
 }
 
-export function streamOf(piece: Uint8Array): number {
-  return (piece[0] ?? 0) & STREAM_MASK
+/** Part of a response, or of a live message that is too large for one frame. A sync request may wait behind either. */
+export function isOfTransfer(piece: Uint8Array): boolean {
+  const flags = piece[0] ?? 0
+  const stream = flags & STREAM_MASK
+  return stream === STREAMS.bulk || (stream === STREAMS.live && (flags & MORE) !== 0)
 }

@@ -117,6 +117,7 @@ export class Client {
 
   async #shutDown(): Promise<void> {
     const { links, stores, settings } = this.#parts
+    const states = [...this.#sessions.values()].map(({ state }) => state)
     for (const id of this.sessionIds()) this.#track(this.#close(id, true))
     // A save that fails here is tried once more by the pool, whose failure is the one that counts.
     await Promise.allSettled([...this.#closings])
@@ -127,18 +128,28 @@ export class Client {
     for (const outcome of outcomes) {
       if (outcome.status === 'rejected') throw toSdkError('Internal', 'Closing failed', outcome.reason)
     }
+    for (const { documents } of states) if (documents.unsaved) throw documents.unsaved
   }
 
   #close(id: string, save: boolean): Promise<unknown> {
     const state = this.#sessions.get(id)?.state
-    if (!state) return this.#closedSessions.get(id)?.closing ?? Promise.resolve()
+    if (!state) return this.#closeAgain(id)
     this.#sessions.delete(id)
     const closed = { space: state.space, closing: Promise.resolve() }
-    closed.closing = state.close(save).then((space) => {
-      closed.space = space
+    closed.closing = state.close(save).finally(() => {
+      closed.space = state.space
     })
     this.#closedSessions.set(id, closed)
     return closed.closing
+  }
+
+  /** The edits of a close that failed may have been saved since, or may be now. */
+  async #closeAgain(id: string): Promise<void> {
+    const closed = this.#closedSessions.get(id)
+    await closed?.closing.catch((error: unknown) => {
+      if (closed.space === undefined) throw error
+      return this.#parts.stores.finishSaving(closed.space)
+    })
   }
 
   async #erase(id: string): Promise<void> {

@@ -1,12 +1,13 @@
 import * as Y from 'yjs'
 import { invalidArgument } from '../base/arguments.ts'
-import { quote, SdkError, toSdkError } from '../base/errors.ts'
+import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import type { DocumentHandle } from '../documents/document-handle.ts'
 import type { DocumentHost } from '../documents/document-view.ts'
 import { type DocumentKind, documentDeleted, kindMismatch } from '../documents/kinds.ts'
 import type { Update } from '../documents/replica/update.ts'
 import { TextHandle } from '../documents/text/text-handle.ts'
 import type { SessionPresence } from '../presence/session-presence.ts'
+import { saveConflictCopy } from '../storage/conflict-copy.ts'
 import type { DocumentStore, Hold } from '../storage/document-store.ts'
 import type { SessionEvent } from './session-events.ts'
 
@@ -16,7 +17,7 @@ export interface OpenDocumentsOwner extends Pick<DocumentHost, 'runtime' | 'read
   /** The store, or a promise of it while a password is stretched. */
   store(): DocumentStore | Promise<DocumentStore>
   emit(event: SessionEvent): void
-  onLoadingChanged(): void
+  onStatusChanged(): void
 }
 
 export interface OpenRequest<Handle> {
@@ -42,6 +43,8 @@ export class OpenDocuments {
   readonly #owner: OpenDocumentsOwner
   readonly #open = new Map<string, Opened>()
   readonly #loading = new Map<Opened, Promise<void>>()
+  /** Edits that went with their handle. Each keeps the session from counting as saved until a call has told of it. */
+  readonly #losses = new Map<string, SdkError>()
 
   constructor(owner: OpenDocumentsOwner) {
     this.#owner = owner
@@ -60,6 +63,22 @@ export class OpenDocuments {
     return [...this.#loading.keys()].some(hasEarlyEdits)
   }
 
+  /** Why some edit that the app made is in no replica, and so will neither be stored nor reach a peer. */
+  get unsaved(): SdkError | undefined {
+    for (const loss of this.#losses.values()) return loss
+    for (const { handle } of this.#open.values()) {
+      const unsaved = handle.view.isLoading && this.#owner.readOnly ? undefined : handle.view.link.unsaved
+      if (unsaved) return unsaved
+    }
+    return undefined
+  }
+
+  /** A call has rejected with this. A lost edit can't be brought back, so that ends the matter. */
+  acknowledge(unsaved: SdkError): void {
+    for (const [id, loss] of this.#losses) if (loss === unsaved) this.#losses.delete(id)
+    this.#owner.onStatusChanged()
+  }
+
   open<Handle extends DocumentHandle>(request: OpenRequest<Handle>): Handle {
     const { id, kind, ydoc } = request
     const existing = this.#open.get(id)?.handle
@@ -72,37 +91,51 @@ export class OpenDocuments {
     if (mismatch) throw mismatch
 
     const hold = store instanceof Promise ? undefined : store.hold(id)
-    const shareAwareness: DocumentHost['shareAwareness'] = (awareness) =>
-      presence.shareAwareness(id, awareness)
-    const handle = new request.Handle(id, peerId, { runtime, readOnly, report, ydoc, shareAwareness })
+    const handle = new request.Handle(id, peerId, {
+      runtime,
+      readOnly,
+      report,
+      ydoc,
+      shareAwareness: (awareness) => presence.shareAwareness(id, awareness),
+      onUnsavedChanged: () => this.#owner.onStatusChanged(),
+      onEditLost: (error) => this.#noteLoss(id, error),
+      onDestroyed: () => {
+        if (!opened.closed) this.close(id, 'was closed by ydoc.destroy()')
+      },
+    })
     const opened: Opened = { handle, hold }
     if (ydoc) adopted.add(ydoc)
     this.#open.set(id, opened)
     presence.openDocument(id, handle.ydoc, handle instanceof TextHandle ? handle.ytext : undefined)
     if (hold?.isLoaded && !(store instanceof Promise)) this.#attach(opened, hold, store, request.seed)
     else this.#loading.set(opened, this.#load(opened, store, request.seed))
-    this.#owner.onLoadingChanged()
+    this.#owner.onStatusChanged()
     if (!opened.closed) this.#owner.emit({ type: 'documentOpened', documentId: id })
     return handle
   }
 
-  close(id: string): void {
+  /** `meanwhile` runs before the app hears of it, and so before it can open the document again. */
+  close(id: string, how = 'is closed', meanwhile?: () => void): void {
     const opened = this.#open.get(id)
-    if (!opened) return
-    this.#close(
-      opened,
-      new SdkError('InvalidArgument', `Document ${quote(id)} is closed. Open it again to edit it`),
-    )
-    this.#owner.emit({ type: 'documentClosed', documentId: id })
+    const reason = `Document ${quote(id)} ${how}. Open it again to edit it`
+    if (opened) this.#close(opened, new SdkError('InvalidArgument', reason))
+    try {
+      meanwhile?.()
+    } finally {
+      if (opened) this.#owner.emit({ type: 'documentClosed', documentId: id })
+    }
   }
 
   closeAll(reason: SdkError): void {
     for (const opened of this.#open.values()) this.#close(opened, reason)
   }
 
-  onDeleted(id: string): void {
+  onDeleted(id: string, wasStored: boolean): void {
     const opened = this.#open.get(id)
     if (!opened) return
+    // A deletion discards concurrent edits, but these came after it.
+    const cameTooLate = wasStored && this.#loading.has(opened) && hasEarlyEdits(opened)
+    if (cameTooLate) opened.handle.view.loseEdit(documentDeleted(id))
     this.#forget(opened, documentDeleted(id))
     opened.handle.view.endAsDeleted()
     this.#end(opened, documentDeleted(id))
@@ -133,25 +166,29 @@ export class OpenDocuments {
       if (this.#loading.delete(opened)) this.#attach(opened, hold, store, seed, failure ?? undefined)
     } catch (cause) {
       const error = toSdkError('Internal', `Document ${quote(id)} could not be opened`, cause)
-      if (!opened.closed) this.#owner.report(error)
+      if (hasEarlyEdits(opened)) opened.handle.view.loseEdit(error)
+      else if (!opened.closed) this.#owner.report(error)
       this.#end(opened, error)
     }
-    this.#owner.onLoadingChanged()
+    this.#owner.onStatusChanged()
   }
 
   #attach(opened: Opened, hold: Hold, store: DocumentStore, seed?: Update, failure?: SdkError): void {
     const { id, view } = opened.handle
     const info = store.info(id)
-    const refusal = info?.deleted ? documentDeleted(id) : kindMismatch(id, view.kind, info?.kinds ?? [])
+    const refusal = info?.deleted
+      ? documentDeleted(id)
+      : (kindMismatch(id, view.kind, info?.kinds ?? []) ?? setAsideIfInConflict(opened, hold, store))
     if (!refusal) view.attach(hold.replica, seed, failure)
     // An app that typed without waiting for `loaded` may never look at its rejection.
-    else if (hasEarlyEdits(opened)) this.#owner.report(refusal)
+    else if (hasEarlyEdits(opened)) view.loseEdit(refusal)
     const reason = refusal ?? opened.closed
     if (reason) this.#end(opened, reason)
   }
 
   #close(opened: Opened, reason: SdkError): void {
     this.#forget(opened, reason)
+    opened.handle.view.link.commit(true)
     if (this.#loading.has(opened) && hasEarlyEdits(opened)) opened.handle.view.seal(reason)
     else this.#end(opened, reason)
   }
@@ -168,16 +205,37 @@ export class OpenDocuments {
   #end(opened: Opened, reason: SdkError): void {
     this.#forget(opened, reason)
     this.#loading.delete(opened)
-    opened.handle.view.end(reason)
+    const { id, view } = opened.handle
+    view.link.commit(true)
+    // A reader's edits were never going to be stored.
+    const unsaved = this.#owner.readOnly || reason.code === 'DocumentNotFound' ? undefined : view.link.unsaved
+    if (unsaved) this.#noteLoss(id, unsaved)
+    view.end(reason)
     opened.hold?.release()
-    this.#owner.onLoadingChanged()
+    this.#owner.onStatusChanged()
   }
+
+  #noteLoss(id: string, error: SdkError): void {
+    this.#losses.set(id, wrapError('StorageError', `An edit to ${quote(id)} was not saved`, error))
+    this.#owner.onStatusChanged()
+  }
+}
+
+/** Merging would garble both the stored content and the view's, so the view's is kept as a document of its own. */
+function setAsideIfInConflict({ handle }: Opened, hold: Hold, store: DocumentStore): SdkError | undefined {
+  const { link } = handle.view
+  if (!link.contradicts(hold.replica)) return undefined
+  const copyId = saveConflictCopy(store, handle.id, link.replica)
+  return new SdkError(
+    'SyncError',
+    `The Y.Doc of ${quote(handle.id)} and the stored document hold different edits under one client id, so they can't be merged. The Y.Doc's content is kept as document ${JSON.stringify(copyId)}`,
+  )
 }
 
 function hasEarlyEdits({ handle }: Opened): boolean {
   const { link, editsOnLoad } = handle.view
   link.commit()
-  return editsOnLoad || !link.replica.isEmpty || link.replica.isWaiting
+  return editsOnLoad || !link.replica.isEmpty || link.replica.isWaiting || link.unsaved !== undefined
 }
 
 function reuse<Handle extends DocumentHandle>(

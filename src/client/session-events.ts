@@ -13,7 +13,7 @@ export interface SessionStatus {
   /** `offline` after `disconnect()`. Other tabs alone don't count as `connected`. */
   readonly network: 'offline' | 'alone' | 'connected'
   readonly signaling: 'none' | 'connecting' | 'connected' | 'unreachable'
-  /** `synced` while our Merkle root is known to equal every linked peer's. */
+  /** `synced` only while every linked peer is known to hold the same edits, and to have stored them. */
   readonly sync: 'alone' | 'syncing' | 'synced'
   /** `saved` only while every edit made so far is stored. */
   readonly storage: 'loading' | 'saving' | 'saved' | 'failed'
@@ -28,6 +28,8 @@ export type SessionEvent =
   /** A document got its first content, here or from a peer. */
   | { type: 'documentAdded'; documentId: string }
   | { type: 'documentDeleted'; documentId: string }
+  /** A peer has the same history and other content. `session.mend` ends that. */
+  | { type: 'documentDiverged'; documentId: string; peerId: string }
   /** `connect()` took effect. It says nothing of peers: `status` does. */
   | { type: 'connected' }
   | { type: 'disconnected' }

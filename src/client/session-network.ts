@@ -19,6 +19,7 @@ export interface SessionNetworkOptions {
   readonly store: DocumentStore
   readonly presence: SessionPresence
   readonly report: ReportError
+  openDocuments(): string[]
   emit(event: SessionEvent): void
   onStranger(): void
   onSignal(peerId: string, signal: Uint8Array): void
@@ -79,7 +80,17 @@ export class SessionNetwork {
     const onProgress = (peerId: string, done: number, total: number): void =>
       emit({ type: 'progress', peerId, done, total })
     this.replicator = new Replicator(
-      { runtime, config, readOnly: credentials.readOnly, store, report, onProgress },
+      {
+        runtime,
+        config,
+        localId: settings.peerId,
+        readOnly: credentials.readOnly,
+        store,
+        report,
+        openDocuments: options.openDocuments,
+        onProgress,
+        onDiverged: (documentId, peerId) => emit({ type: 'documentDiverged', documentId, peerId }),
+      },
       this.overlay,
     )
     this.replicator.changes.subscribe(options.onSyncChanged)

@@ -1,7 +1,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { deferred } from '../base/deferred.ts'
 import { Emitter } from '../base/emitter.ts'
-import { logError, quote, SdkError, toSdkError } from '../base/errors.ts'
+import { logError, quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { type Credentials, passwordCredentials } from '../channel/credentials.ts'
 import { SessionPresence } from '../presence/session-presence.ts'
 import type { DocumentStore, StoreEvent } from '../storage/document-store.ts'
@@ -73,7 +73,10 @@ export class SessionState {
       report,
       emit,
       store: () => this.store(),
-      onLoadingChanged: this.status.check,
+      onStatusChanged: () => {
+        this.status.check()
+        this.network?.replicator.checkContentsSoon()
+      },
     })
     if ('credentials' in access) this.#unlock(access.credentials)
     else client.links.whenWired((wiring) => void this.#stretch(access.password, wiring))
@@ -112,12 +115,34 @@ export class SessionState {
     return this.store()
   }
 
-  /** Asks the store in the same tick if it can: a `close` that follows must find the save under way. */
+  /** Every edit made before the call is stored, or it rejects. */
   async flush(): Promise<void> {
     this.checkOpen()
+    // At once, since a `close` that follows must find the save under way. And again once the stack has unwound,
+    // since a call from inside a transaction or an event comes before the store has heard of the edit.
+    const outcomes = await Promise.all([this.#flushNow(), Promise.resolve().then(() => this.#flushNow())])
+    for (const unsaved of outcomes) if (unsaved) throw unsaved
+  }
+
+  /** Resolves to why an edit could not be handed to the store, once all the others are stored. */
+  async #flushNow(): Promise<SdkError | undefined> {
     const earlyEdits = this.documents.settle()
     if (earlyEdits) await earlyEdits
-    await this.#unlocked?.store.flush()
+    const stored = this.#unlocked?.store.flush()
+    const { unsaved } = this.documents
+    await stored
+    if (unsaved) this.documents.acknowledge(unsaved)
+    return unsaved
+  }
+
+  /** Like `flush`, with a peer in place of storage. */
+  async whenSynced(peerId: string | undefined, timeoutMs: number): Promise<void> {
+    const { calls } = await this.settledNetwork()
+    const { unsaved } = this.documents
+    await calls.whenSynced(peerId, timeoutMs)
+    if (!unsaved) return
+    this.documents.acknowledge(unsaved)
+    throw wrapError('SyncError', 'An edit can reach no peer', unsaved)
   }
 
   /** Sends the edits of this tick now, before a link goes. */
@@ -140,8 +165,8 @@ export class SessionState {
     this.emit({ type: isOnline ? 'connected' : 'disconnected' })
   }
 
-  /** Stops at once. Resolves to the stored session's name, once saved if `save`, or to nothing if it has none. */
-  async close(save: boolean): Promise<string | undefined> {
+  /** Stops at once. With `save`, resolves once every edit is stored. */
+  async close(save: boolean): Promise<void> {
     this.#closed = new SdkError(
       'InvalidArgument',
       `Session ${quote(this.id)} is closed. Create it again to use it`,
@@ -159,12 +184,13 @@ export class SessionState {
     this.#needsSecret = !save || earlyEdits !== undefined
     if (!this.#unlocked && !this.#needsSecret) {
       this.#whenUnlocked.reject(this.#closed)
-      return undefined
+      return
     }
     const { credentials, store } = this.#unlocked ?? (await this.#whenUnlocked.promise)
     await earlyEdits
-    if (save) await this.client.stores.release(credentials.space, store)
-    return credentials.space
+    if (!save) return
+    await this.client.stores.release(credentials.space, store)
+    if (this.documents.unsaved) throw this.documents.unsaved
   }
 
   async #stretch(password: string, { networking }: Wiring): Promise<void> {
@@ -197,6 +223,7 @@ export class SessionState {
         credentials,
         store,
         presence: this.presence,
+        openDocuments: () => this.documents.ids(),
         report: this.report,
         emit: this.emit,
         onStranger: this.#onStranger,
@@ -250,7 +277,7 @@ export class SessionState {
     else if (event.type === 'error') this.report(event.error)
     else if (event.type === 'added') this.emit({ type: 'documentAdded', documentId: event.id })
     else if (event.type === 'deleted') {
-      this.documents.onDeleted(event.id)
+      this.documents.onDeleted(event.id, event.source === 'storage')
       this.emit({ type: 'documentDeleted', documentId: event.id })
     }
   }
@@ -258,13 +285,14 @@ export class SessionState {
   #computeStatus(): SessionStatus {
     // An edit of this very tick must already count as unsaved.
     this.documents.commit()
-    const storage = this.#unlocked?.store.status ?? 'loading'
+    const isUnsaved = this.documents.unsaved !== undefined
+    const storage = isUnsaved ? 'failed' : (this.#unlocked?.store.status ?? 'loading')
     const sync = this.network?.syncStatus ?? 'alone'
     const linked = this.network?.hasRemotePeers ? 'connected' : 'alone'
     return {
       network: this.#isOnline ? linked : 'offline',
       signaling: this.#signaling,
-      sync: sync === 'synced' && this.documents.hasEarlyEdits ? 'syncing' : sync,
+      sync: sync === 'synced' && (isUnsaved || this.documents.hasEarlyEdits) ? 'syncing' : sync,
       storage: storage !== 'failed' && this.documents.isLoading ? 'loading' : storage,
     }
   }

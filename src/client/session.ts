@@ -60,6 +60,13 @@ export class Session {
     return this.#state.status.changes
   }
 
+  /** @internal For the simulator: the status will stay as it is until the app does something about an error. */
+  get needsAttention(): boolean {
+    const { documents, network } = this.#state
+    const peers = network?.replicator.peers() ?? []
+    return documents.unsaved !== undefined || peers.some(({ contents }) => contents.divergence)
+  }
+
   /** Looks for peers. It is safe to repeat, and waits for none. */
   async connect(): Promise<void> {
     this.#state.checkOpen()
@@ -154,7 +161,7 @@ export class Session {
     const { peerId, timeoutMs = this.sync.config.syncTimeoutMs } = options
     if (peerId !== undefined) checkId('peerId', peerId, MAX_PEER_ID_BYTES)
     if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0)
-    await (await this.#state.settledNetwork()).calls.whenSynced(peerId, timeoutMs)
+    await this.#state.whenSynced(peerId, timeoutMs)
   }
 
   /** The ids of documents whose histories match the peer's but whose contents differ. It loads them all. */
@@ -163,9 +170,32 @@ export class Session {
     return (await this.#state.settledNetwork()).calls.verify(peerId)
   }
 
+  /**
+   * Ends a `documentDiverged`: this device takes the peer's content, and what it showed until now becomes a
+   * document of its own, whose id is the result. An open handle is closed. Resolves to undefined, and changes
+   * nothing, if no linked peer's copy contradicts ours.
+   */
+  async mend(documentId: string, options: { peerId?: string } = {}): Promise<string | undefined> {
+    checkId('documentId', documentId)
+    checkObject('options', options)
+    if (options.peerId !== undefined) checkId('peerId', options.peerId, MAX_PEER_ID_BYTES)
+    const { calls } = await this.#state.settledNetwork()
+    return calls.mend(documentId, options.peerId, (changePast) =>
+      this.#state.documents.close(documentId, 'was mended', changePast),
+    )
+  }
+
   /** Every edit made before the call is stored, or it rejects with `StorageError`. */
   flush(): Promise<void> {
     return this.#state.flush()
+  }
+
+  /**
+   * Resolves once deleted content has left this device's storage, which otherwise takes some seconds. Rejects
+   * with `StorageError` if some of it may be left.
+   */
+  async compact(): Promise<void> {
+    await (await this.#state.settledStore()).compact()
   }
 
   /** The whole session as one file. It is not encrypted, and is bound to no session id or key. */

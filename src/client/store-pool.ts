@@ -36,8 +36,14 @@ export class StorePool {
     const pooled = this.#stores.get(space)
     if (pooled?.store !== store) return
     pooled.users--
-    await store.flush()
-    if (pooled.users === 0 && this.#stores.get(space) === pooled) await this.discard(space)
+    await this.finishSaving(space)
+  }
+
+  /** The second half of `release`, which may be repeated after it failed. */
+  async finishSaving(space: string): Promise<void> {
+    const pooled = this.#stores.get(space)
+    await pooled?.store.flush()
+    if (pooled?.users === 0 && this.#stores.get(space) === pooled) await this.discard(space)
   }
 
   /** Closes the store without saving. */

@@ -48,7 +48,8 @@ export class SyncManager {
     checkId('peerId', peerId, MAX_PEER_ID_BYTES)
     this.#state.documents.commit()
     const compared = this.#state.network?.peerState(peerId)
-    const known = compared && this.#state.documents.hasEarlyEdits ? { ...compared, inSync: false } : compared
+    const { hasEarlyEdits, unsaved } = this.#state.documents
+    const known = compared && (hasEarlyEdits || unsaved) ? { ...compared, inSync: false } : compared
     const notes = this.#notes.get(peerId)
     if (!notes) return known
     const documentVersions = new Map([...(known?.documentVersions ?? []), ...notes])

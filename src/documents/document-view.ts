@@ -3,12 +3,13 @@ import * as Y from 'yjs'
 import { deferred } from '../base/deferred.ts'
 import { Emitter } from '../base/emitter.ts'
 import { logError, quote, type ReportError, SdkError, wrapError } from '../base/errors.ts'
-import { type Runtime, randomUint32, systemRuntime } from '../base/runtime.ts'
+import { type Runtime, systemRuntime } from '../base/runtime.ts'
+import { avoidParentsClientId, giveFreshClientId } from './client-id.ts'
 import { type DocumentKind, documentDeleted } from './kinds.ts'
-import { Changes } from './replica/changes.ts'
-import { pendingUpdates, type Replica } from './replica/replica.ts'
+import type { Replica } from './replica/replica.ts'
 import type { Update } from './replica/update.ts'
-import { FROM_REPLICA, ReplicaLink } from './replica-link.ts'
+import { clockOf, runningTransaction, skipFormatCleanup, stopExpiryTimer } from './replica/yjs-internals.ts'
+import { ReplicaLink } from './replica-link.ts'
 import { UndoHistory } from './undo-history.ts'
 
 /** `insert`, `delete` and `change` are local edits; `remoteUpdate` comes from peers, storage or a delta. */
@@ -28,6 +29,12 @@ export interface DocumentHost {
   readonly ydoc?: Y.Doc
   /** Called once, when the app first asks for the document's awareness. */
   shareAwareness?(awareness: Awareness): void
+  /** `link.unsaved` may have a new answer. */
+  onUnsavedChanged?(): void
+  /** An edit that the app made will never be stored. It has been reported. */
+  onEditLost?(error: SdkError): void
+  /** The app has destroyed `ydoc`. */
+  onDestroyed?(): void
 }
 
 const NO_SESSION: DocumentHost = { runtime: systemRuntime, readOnly: false, report: logError }
@@ -55,6 +62,7 @@ export class DocumentView {
   readonly #loaded = deferred()
   #isLoading = true
   #isDetached = false
+  #isAttached = false
   #ended: SdkError | undefined
   #awareness: Awareness | undefined
   #queued: DocumentEvent[] = []
@@ -67,13 +75,13 @@ export class DocumentView {
     this.id = id
     this.kind = kind
     this.host = host ?? NO_SESSION
-    const { runtime, readOnly, report, ydoc = freshDoc(id, runtime) } = this.host
+    const { runtime, readOnly, report, ydoc = new Y.Doc({ guid: id }) } = this.host
     this.ydoc = ydoc
+    giveFreshClientId(ydoc, runtime)
     this.events = new Emitter(report)
-    this.link = new ReplicaLink({ id, kind, ydoc, readOnly, report })
-    ydoc.on('beforeObserverCalls', this.#record)
-    ydoc.on('afterTransaction', skipTidying)
-    ydoc.on('afterAllTransactions', this.#deliver)
+    const onUnsavedChanged = (): void => this.host.onUnsavedChanged?.()
+    this.link = new ReplicaLink({ id, kind, ydoc, readOnly, report, onUnsavedChanged })
+    this.#listen('on')
     this.undoHistory = new UndoHistory(ydoc, runtime, (transaction) => {
       if (transaction !== this.#ownEdit || transaction.origin === ORIGINS.ignored) return 'ignored'
       return transaction.origin === ORIGINS.step ? 'step' : 'keystroke'
@@ -91,10 +99,11 @@ export class DocumentView {
   }
 
   get awareness(): Awareness {
+    this.#keepClientId()
     if (this.#awareness) return this.#awareness
     this.#awareness = new Awareness(this.ydoc)
-    // Presence follows links, not this timer, which would also keep Node alive.
-    clearInterval(this.#awareness._checkInterval)
+    // Peers are present while they are linked, so nothing needs to expire.
+    stopExpiryTimer(this.#awareness)
     if (!this.#ended) this.host.shareAwareness?.(this.#awareness)
     return this.#awareness
   }
@@ -125,9 +134,23 @@ export class DocumentView {
     }, ORIGINS[undoAs])
   }
 
+  /** For `mergeStored`: an observer of the app's that throws must not cost the edits that follow. */
+  editOnLoad(edits: (transaction: Y.Transaction) => void, undoAs?: UndoAs): void {
+    let isDone = false
+    try {
+      this.edit((transaction) => {
+        edits(transaction)
+        isDone = true
+      }, undoAs)
+    } catch (cause) {
+      if (!isDone) throw cause
+      this.host.report(wrapError('Internal', `An observer of ${quote(this.id)} threw`, cause))
+    }
+  }
+
   /** Says what the running `edit` has done since the last call, for subscribers to hear when it ends. */
   describe(event: DocumentEvent): void {
-    const transaction = this.ydoc._transaction
+    const transaction = runningTransaction(this.ydoc)
     if (!transaction || !this.events.hasListeners) return
     this.#describedWork = workOf(transaction)
     if (event.type !== 'change' || this.#described.at(-1)?.type !== 'change') this.#described.push(event)
@@ -145,18 +168,18 @@ export class DocumentView {
 
   /** The whole document, edits of this tick included. */
   state(): Update[] {
-    const ofView = (): Update[] => [
-      Changes.everything(this.ydoc).encode(this.ydoc),
-      ...pendingUpdates(this.ydoc),
-    ]
-    if (this.#ended) return ofView()
+    if (this.#ended) return this.link.viewState()
     this.link.commit()
     // The replica hears of a transaction only when it ends.
-    return [...this.link.replica.state(), ...(this.ydoc._transaction && this.isEditable ? ofView() : [])]
+    const unfinished = runningTransaction(this.ydoc) && this.isEditable ? this.link.viewState() : []
+    return [...this.link.replica.state(), ...unfinished]
   }
 
   /** Ends loading. With `failure`, edits still reach the replica, but `loaded` rejects. */
   attach(replica: Replica, seed?: Update, failure?: SdkError): void {
+    this.#isAttached = true
+    // Destroying a `Y.Doc` removes its listeners, and its early edits may have to be made again.
+    if (this.ydoc.isDestroyed) this.#listen('on')
     // Stored state that turns up after a failure was never seen, so it merges like a peer's.
     if (failure) this.link.moveTo(replica, undefined, (showStored) => showStored())
     else this.link.moveTo(replica, seed, (showStored) => this.#mergeAsOneEvent(showStored))
@@ -173,23 +196,66 @@ export class DocumentView {
   end(reason: SdkError): void {
     if (this.#isDetached) return
     this.#isDetached = true
-    this.link.commit()
+    this.link.commit(true)
     this.seal(reason)
     this.#settle(reason)
-    this.link.detach()
+    this.link.detach(this.#isAttached)
     this.undoHistory.close()
     this.#awareness?.destroy()
-    this.ydoc.off('beforeObserverCalls', this.#record)
-    this.ydoc.off('afterTransaction', skipTidying)
-    this.ydoc.off('afterAllTransactions', this.#deliver)
+    this.#listen('off')
     // An adopted document lives on in the app. Edits to one of ours would be lost without a word.
-    if (!this.host.ydoc) this.ydoc.once('update', () => this.host.report(reason))
+    if (!this.host.ydoc) this.#reportNextEdit(reason)
+  }
+
+  /** Reports an edit that the app made and that will never be stored. */
+  loseEdit(error: SdkError): void {
+    this.host.report(error)
+    this.host.onEditLost?.(error)
   }
 
   endAsDeleted(): void {
     this.#ended ??= documentDeleted(this.id)
     this.events.emit({ type: 'deleted' })
     this.end(this.#ended)
+  }
+
+  #listen(action: 'on' | 'off'): void {
+    const { ydoc } = this
+    ydoc[action]('beforeAllTransactions', this.#keepClientId)
+    ydoc[action]('beforeTransaction', this.link.onTransaction)
+    ydoc[action]('beforeObserverCalls', this.#record)
+    ydoc[action]('afterTransaction', this.#skipTidying)
+    ydoc[action]('afterAllTransactions', this.#deliver)
+    ydoc[action]('subdocs', this.#onSubdocs)
+    ydoc[action]('destroy', this.#onDestroy)
+  }
+
+  #reportNextEdit(reason: SdkError): void {
+    const { ydoc } = this
+    const committed = Y.snapshot(ydoc)
+    const check = (): void => {
+      if (Y.equalSnapshots(Y.snapshot(ydoc), committed)) return
+      ydoc.off('afterTransaction', check)
+      this.loseEdit(reason)
+    }
+    const listen = (): void => void ydoc.on('afterTransaction', check)
+    listen()
+    // `destroy` is about to remove all listeners.
+    if (ydoc.isDestroyed) queueMicrotask(listen)
+  }
+
+  readonly #keepClientId = (): void => avoidParentsClientId(this.ydoc, this.host.runtime)
+
+  /** The app may type into a subdocument before it opens it in the session. */
+  readonly #onSubdocs = ({ added }: { added: Set<Y.Doc> }): void => {
+    for (const subdoc of added) avoidParentsClientId(subdoc, this.host.runtime)
+  }
+
+  readonly #onDestroy = (): void => this.host.onDestroyed?.()
+
+  /** Yjs would tidy formatting after a peer's update by deleting. Receiving must never be an edit. */
+  readonly #skipTidying = (transaction: Y.Transaction): void => {
+    if (this.link.isFromReplica(transaction)) skipFormatCleanup(transaction)
   }
 
   #settle(failure?: SdkError): void {
@@ -204,7 +270,7 @@ export class DocumentView {
     try {
       this.mergeStored(showStored)
     } catch (cause) {
-      this.host.report(wrapError('Internal', `An observer of ${quote(this.id)} threw`, cause))
+      this.loseEdit(wrapError('Internal', `Edits made before ${quote(this.id)} was loaded failed`, cause))
     }
     this.ydoc.on('afterAllTransactions', this.#deliver)
     this.#isLoading = false
@@ -219,8 +285,7 @@ export class DocumentView {
 
   /** Runs before the app's observers, so that none of them can keep an edit from being saved. */
   readonly #record = (transaction: Y.Transaction): void => {
-    const fromReplica = transaction.origin === FROM_REPLICA
-    const changed = fromReplica ? new Changes().addTransaction(transaction) : this.link.record(transaction)
+    const changed = this.link.edits.finish(transaction)
     const described = this.#described
     this.#described = []
     this.#describedWork = 0
@@ -241,21 +306,9 @@ export class DocumentView {
   }
 }
 
-/** Two documents that shared a client id would get equal hashes and different content. */
-function freshDoc(id: string, runtime: Runtime): Y.Doc {
-  const doc = new Y.Doc({ guid: id })
-  doc.clientID = randomUint32(runtime)
-  return doc
-}
-
 /** Grows with each insertion and deletion of a running transaction. */
 function workOf({ doc, beforeState, deleteSet }: Y.Transaction): number {
-  let work = Y.getState(doc.store, doc.clientID) - (beforeState.get(doc.clientID) ?? 0)
+  let work = clockOf(doc, doc.clientID) - (beforeState.get(doc.clientID) ?? 0)
   for (const ranges of deleteSet.clients.values()) work += ranges.length
   return work
-}
-
-/** Yjs would tidy formatting after a peer's update by deleting. Receiving must never be an edit. */
-function skipTidying(transaction: Y.Transaction): void {
-  if (transaction.origin === FROM_REPLICA) transaction._needFormattingCleanup = false
 }

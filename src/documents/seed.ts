@@ -2,6 +2,7 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import * as Y from 'yjs'
 import { utf8 } from '../base/bytes.ts'
 import { type DocumentKind, ROOT_NAMES } from './kinds.ts'
+import { HISTORY_ROOT } from './replica/kept-history.ts'
 import type { Update } from './replica/update.ts'
 
 /** Editors' client ids have 32 bits, so an id from here up is a seed's. */
@@ -24,4 +25,9 @@ export function makeSeed(identity: string, write: (doc: Y.Doc) => void): Update 
 export function kindMarker(kind: Exclude<DocumentKind, 'yjs'>): Update {
   const root = `${ROOT_NAMES[kind]}/kind`
   return makeSeed(root, (doc) => doc.getMap(root).set('kind', true))
+}
+
+/** Tells every replica of the document to keep its deleted content. */
+export function historyMarker(): Update {
+  return makeSeed(HISTORY_ROOT, (doc) => doc.getMap(HISTORY_ROOT).set('keep', true))
 }

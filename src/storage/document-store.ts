@@ -2,16 +2,18 @@ import { type Deferred, deferred } from '../base/deferred.ts'
 import { Emitter } from '../base/emitter.ts'
 import { SdkError, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENTS } from '../base/limits.ts'
-import { backoffMs, type Cancel, type Runtime, Timer } from '../base/runtime.ts'
+import { Retry } from '../base/retry.ts'
+import { type Cancel, type Runtime, Timer } from '../base/runtime.ts'
 import type { DocumentKind } from '../documents/kinds.ts'
 import type { Replica } from '../documents/replica/replica.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
+import { Compactor } from './compactor.ts'
 import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
 import { IdleDocuments } from './idle-documents.ts'
 import { inParallel, Pacer } from './pacer.ts'
-import { documentIdOf, spacePrefix } from './record-key.ts'
+import { documentIdOf, setAsidePrefix, spacePrefix } from './record-key.ts'
 import { SaveQueue } from './save-queue.ts'
-import { FIRST_RETRY_MS, MAX_RETRY_MS, PARALLEL_CALLS, type StoreEvent } from './store-context.ts'
+import { PARALLEL_CALLS, STORAGE_BACKOFF, type StoreEvent } from './store-context.ts'
 import { type DocumentContext, StoredDocument } from './stored-document.ts'
 
 export type { StoreEvent }
@@ -50,7 +52,8 @@ export class DocumentStore {
   readonly #documents = new Map<string, StoredDocument>()
   readonly #saves: SaveQueue
   readonly #idle: IdleDocuments
-  readonly #retry: Timer
+  readonly #retry: Retry
+  readonly #compactor: Compactor<StoredDocument>
   readonly #secondLook: Timer
   readonly #unreadable = new Set<StoredDocument>()
   /** Rejected by `close`, so that nobody waits for a read that hangs. */
@@ -62,7 +65,6 @@ export class DocumentStore {
   #listingError: SdkError | undefined
   #isListed = false
   #isStarting = true
-  #retries = 0
   #wipes = 0
   #announcedStatus = 'loading'
   #isClosed = false
@@ -72,12 +74,21 @@ export class DocumentStore {
     this.#options = options
     this.#adapter = new GuardedAdapter(adapter)
     this.pacer = new Pacer(runtime)
+    const report = (error: SdkError): void => this.#events.emit({ type: 'error', error })
+    this.#compactor = new Compactor<StoredDocument>({
+      runtime,
+      pacer: this.pacer,
+      report,
+      hold: (id) => this.hold(id),
+      settled: (document) => this.#idle.offer(document),
+    })
     this.#context = {
+      compactor: this.#compactor,
       adapter: this.#adapter,
       prefix: spacePrefix(options.space),
       runtime,
       pacer: this.pacer,
-      report: (error) => this.#events.emit({ type: 'error', error }),
+      report,
       isStarting: () => this.#isStarting,
       emit: (events) => this.#events.emitAll(events),
       needsSave: (document, urgent) => this.#saves.add(document, urgent),
@@ -89,7 +100,7 @@ export class DocumentStore {
     this.#idle = new IdleDocuments(runtime, ({ id, info, keys }) => {
       if (!info && keys.length === 0) this.#documents.delete(id)
     })
-    this.#retry = new Timer(runtime)
+    this.#retry = new Retry(runtime, STORAGE_BACKOFF)
     this.#secondLook = new Timer(runtime)
     this.#stopListening = [
       runtime.onHide(() => this.#saves.hide()),
@@ -101,6 +112,7 @@ export class DocumentStore {
     const started = this.#listing.then(() => this.#loadNeeded())
     this.ready = Promise.allSettled([this.#unlessClosed(started)]).then(() => {
       this.#isStarting = false
+      for (const document of this.#documents.values()) this.#compactor.sweepSoon(document)
       this.#announceStatus()
     })
   }
@@ -109,6 +121,12 @@ export class DocumentStore {
     const saves = this.#saves.status
     if (this.#listingError || this.#unreadable.size > 0 || saves === 'failed') return 'failed'
     return this.#isStarting ? 'loading' : saves
+  }
+
+  /** Some document that can't be read just now, though the Merkle root counts it as being here. */
+  get unreadableId(): string | undefined {
+    for (const { id } of this.#unreadable) return id
+    return undefined
   }
 
   subscribe(listener: (event: StoreEvent) => void): () => void {
@@ -188,13 +206,30 @@ export class DocumentStore {
     if (saved.status === 'rejected') throw saved.reason
   }
 
+  /** Rewrites every document that may hold deleted content. Rejects with a `StorageError` if some may be left. */
+  async compact(): Promise<void> {
+    await this.flush()
+    // Another tab may have stored records that we haven't seen.
+    await this.#listAgain()
+    if (this.#listingError) throw this.#listingError
+    const fragmented = [...this.#documents.values()].filter((it) => it.keys.length > 1 || it.hasGarbage)
+    await this.#compactor.compactAll(fragmented)
+    try {
+      const damaged = await this.#adapter.keys(setAsidePrefix(this.#context.prefix))
+      await inParallel(damaged, PARALLEL_CALLS, (key) => this.#adapter.remove(key))
+    } catch (cause) {
+      throw wrapError('StorageError', 'Damaged records could not be removed', cause)
+    }
+  }
+
   /** Waits for writes in flight, but starts none: flush first. `erase` then removes every key of the space. */
   async close({ erase = false }: { erase?: boolean | undefined } = {}): Promise<void> {
     this.#isClosed = true
     this.#events.clear()
     this.#saves.close()
     this.#idle.close()
-    this.#retry.stop()
+    this.#retry.cancel()
+    this.#compactor.close()
     this.#secondLook.stop()
     for (const stop of this.#stopListening.splice(0)) stop?.()
     for (const waiter of this.#awaited) waiter.reject(storeClosed())
@@ -261,7 +296,7 @@ export class DocumentStore {
     )
     // `#load` reports a failure and arranges the retry.
     await inParallel(needed, PARALLEL_CALLS, (document) => this.#load(document).catch(() => {}))
-    if (!this.#retry.running) this.#retries = 0
+    if (!this.#retry.isWaiting) this.#retry.reset()
   }
 
   async #load(document: StoredDocument): Promise<SdkError | undefined> {
@@ -281,9 +316,8 @@ export class DocumentStore {
   }
 
   #retryLater(): void {
-    if (this.#isClosed || this.#retry.running) return
-    const delayMs = backoffMs(this.#context.runtime, this.#retries++, FIRST_RETRY_MS, MAX_RETRY_MS)
-    this.#retry.start(delayMs, () => void (this.#listingError ? this.#listAgain() : this.#loadNeeded()))
+    if (this.#isClosed) return
+    this.#retry.schedule(() => void (this.#listingError ? this.#listAgain() : this.#loadNeeded()))
   }
 
   #onWake(): void {

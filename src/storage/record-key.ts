@@ -7,6 +7,8 @@ import { LEAF_BYTES, type Summary } from './summary.ts'
 export const FORMAT_VERSION = 1
 /** 72 random bits: writers that never hear of each other don't pick the same. */
 export const RECORD_ID_LENGTH = 12
+/** Ends the id of a record which deletes content that storage still holds. */
+export const SUPERSEDES_MARK = 'x'
 const COVER_BYTES = 16
 const TOMBSTONE_NAME = '1.deleted'
 /** No encoded document id has a `#`. */
@@ -45,7 +47,16 @@ export function isTombstone(key: string): boolean {
 }
 
 export function setAsideKey(prefix: string, key: string): string {
-  return prefix + SET_ASIDE_FOLDER + key.slice(prefix.length)
+  return setAsidePrefix(prefix) + key.slice(prefix.length)
+}
+
+export function setAsidePrefix(prefix: string): string {
+  return prefix + SET_ASIDE_FOLDER
+}
+
+/** Storage holds deleted content until this record is merged with the others. */
+export function supersedesContent(key: string): boolean {
+  return fieldsOf(key)?.[2]?.slice(RECORD_ID_LENGTH) === SUPERSEDES_MARK
 }
 
 export function isNewerFormat(key: string): boolean {

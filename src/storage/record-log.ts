@@ -2,12 +2,21 @@ import { equalBytes } from '../base/bytes.ts'
 import type { SdkError } from '../base/errors.ts'
 import { randomId } from '../base/random-id.ts'
 import { Changes } from '../documents/replica/changes.ts'
+import { keepsHistory } from '../documents/replica/kept-history.ts'
 import { Replica, type ReplicaChange } from '../documents/replica/replica.ts'
 import type { Update } from '../documents/replica/update.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
 import { packUpdates, seal, sizeOf } from './envelope.ts'
 import { inParallel } from './pacer.ts'
-import { documentPrefix, FORMAT_VERSION, RECORD_ID_LENGTH, recordName, sequenceOf } from './record-key.ts'
+import {
+  documentPrefix,
+  FORMAT_VERSION,
+  RECORD_ID_LENGTH,
+  recordName,
+  SUPERSEDES_MARK,
+  sequenceOf,
+  supersedesContent,
+} from './record-key.ts'
 import { PARALLEL_CALLS, type StoreContext } from './store-context.ts'
 import { type Summary, summarize } from './summary.ts'
 
@@ -43,6 +52,18 @@ interface Batch {
   waiting: Update[]
   /** Records are gone, so changes alone won't do. */
   whole: boolean
+  /** It overrules what the other records say, and so must be read before them. */
+  goesFirst: boolean
+}
+
+interface NewRecord {
+  encode(): Update[]
+  /** Records that are removed once it is stored. */
+  readonly replaces: readonly string[]
+  readonly supersedesContent: boolean
+  readonly goesFirst?: boolean
+  /** Runs in the same step that forgets a failed record, so that no summary is made in between. */
+  onFailure?(): void
 }
 
 /**
@@ -68,6 +89,16 @@ export class RecordLog {
 
   get hasUnsaved(): boolean {
     return this.#unsaved !== undefined
+  }
+
+  /** Of all records, before compression. */
+  get bytes(): number {
+    return [...this.#records.values()].reduce((sum, { bytes }) => sum + bytes, 0)
+  }
+
+  /** Merging the records might free something. */
+  get isFragmented(): boolean {
+    return this.#records.size > 1 || [...this.#records.keys()].some(supersedesContent)
   }
 
   has(key: string): boolean {
@@ -102,8 +133,9 @@ export class RecordLog {
     return true
   }
 
-  note({ changes, update, waiting }: ReplicaChange): void {
+  note({ changes, update, waiting, goesFirst }: ReplicaChange): void {
     const batch = this.#batch()
+    if (goesFirst) batch.whole = batch.goesFirst = true
     batch.changes.add(changes)
     if (waiting) batch.waiting.push(update)
   }
@@ -122,14 +154,21 @@ export class RecordLog {
     const batch = this.#unsaved
     if (!batch) return
     this.#unsaved = undefined
-    const { changes, waiting, whole } = batch
-    const encode = (): Update[] =>
-      whole ? this.replica.state() : [changes.encode(this.replica.doc), ...waiting]
-    const key = await this.#write(this.#context.adapter, encode, [], () => {
-      const next = this.#batch()
-      next.changes.add(changes)
-      next.waiting = waiting.concat(next.waiting)
-      next.whole ||= whole
+    const { changes, waiting, whole, goesFirst } = batch
+    // Updates that waited are stored as they came, with whatever has been deleted from them since.
+    const isStale = waiting.length > 0 && !this.replica.isWaiting
+    const key = await this.#write(this.#context.adapter, {
+      encode: () => (whole ? this.replica.state() : [changes.encode(this.replica.doc), ...waiting]),
+      replaces: [],
+      supersedesContent: isStale || (this.#records.size > 0 && (whole || this.#freesContent(changes))),
+      goesFirst,
+      onFailure: () => {
+        const next = this.#batch()
+        next.changes.add(changes)
+        next.waiting = waiting.concat(next.waiting)
+        next.whole ||= whole
+        next.goesFirst ||= goesFirst
+      },
     })
     if (whole || waiting.length > 0 || this.#records.size === 1) return
     this.#tail.keys.push(key)
@@ -139,7 +178,7 @@ export class RecordLog {
   /** Which compaction is due, if any. */
   due(afterLoad: boolean): 'all' | 'tail' | undefined {
     const sizes = [...this.#records.values()].map(({ bytes }) => bytes)
-    const total = sizes.reduce((sum, bytes) => sum + bytes, 0)
+    const total = this.bytes
     const largest = sizes.reduce((most, bytes) => Math.max(most, bytes), 0)
     const tailLength = this.#tail.keys.length
     if (total > MAX_GROWTH * largest + SLACK_BYTES) return 'all'
@@ -160,11 +199,11 @@ export class RecordLog {
     const replaced = extent === 'all' ? this.#owner.keys.filter((key) => this.has(key)) : keys
     // The summary in the new key is the replica's, so the record must hold the unsaved changes too.
     if (this.#unsaved) changes.add(this.#unsaved.changes)
-    await this.#write(
-      adapter,
-      () => (extent === 'all' ? this.replica.state() : [changes.encode(this.replica.doc)]),
-      replaced,
-    )
+    await this.#write(adapter, {
+      encode: () => (extent === 'all' ? this.replica.state() : [changes.encode(this.replica.doc)]),
+      replaces: replaced,
+      supersedesContent: extent === 'tail' && this.#freesContent(changes),
+    })
     await inParallel(replaced, PARALLEL_CALLS, async (key) => {
       await adapter.remove(key)
       this.#records.delete(key)
@@ -173,27 +212,27 @@ export class RecordLog {
   }
 
   #batch(): Batch {
-    this.#unsaved ??= { changes: new Changes(), waiting: [], whole: false }
+    this.#unsaved ??= { changes: new Changes(), waiting: [], whole: false, goesFirst: false }
     return this.#unsaved
   }
 
-  /** `undo` runs in the same step that forgets a failed record, so that no summary is made in between. */
-  async #write(
-    adapter: StorageAdapter,
-    encode: () => Update[],
-    replaces: readonly string[],
-    undo?: () => void,
-  ): Promise<string> {
+  #freesContent(changes: Changes): boolean {
+    return changes.hasDeletions && !keepsHistory(this.replica.doc)
+  }
+
+  async #write(adapter: StorageAdapter, record: NewRecord): Promise<string> {
+    const { replaces } = record
     const { pacer, prefix, runtime } = this.#context
     const owner = this.#owner
     let key = ''
     try {
-      const updates = encode()
+      const updates = record.encode()
       const leaving = new Set([...replaces, ...[...this.#records.values()].flatMap((note) => note.replaces)])
       const staying = [...this.#records.keys()].filter((other) => !leaving.has(other))
       this.#sequence =
         owner.keys.reduce((last, other) => Math.max(last, sequenceOf(other)), this.#sequence) + 1
-      const name = recordName(this.#sequence, randomId(runtime, RECORD_ID_LENGTH), owner.summary(), staying)
+      const recordId = randomId(runtime, RECORD_ID_LENGTH) + (record.supersedesContent ? SUPERSEDES_MARK : '')
+      const name = recordName(record.goesFirst ? 0 : this.#sequence, recordId, owner.summary(), staying)
       key = documentPrefix(prefix, owner.id) + name
       this.#records.set(key, { bytes: sizeOf(updates), replaces })
       const store = (): Promise<void> => adapter.set(key, seal(key, FORMAT_VERSION, packUpdates(updates)))
@@ -201,7 +240,7 @@ export class RecordLog {
       await (replaces.length > 0 ? pacer.run(store) : store())
     } catch (cause) {
       this.#records.delete(key)
-      undo?.()
+      record.onFailure?.()
       throw cause
     }
     if (!owner.keys.includes(key)) owner.keys = [...owner.keys, key]

@@ -1,8 +1,9 @@
 import { type Deferred, deferred } from '../base/deferred.ts'
 import type { SdkError } from '../base/errors.ts'
-import { backoffMs, type Cancel, Timer } from '../base/runtime.ts'
+import { Retry } from '../base/retry.ts'
+import { type Cancel, Timer } from '../base/runtime.ts'
 import { storeClosed } from './guarded-adapter.ts'
-import { FIRST_RETRY_MS, MAX_RETRY_MS, PARALLEL_CALLS, type StoreContext } from './store-context.ts'
+import { PARALLEL_CALLS, STORAGE_BACKOFF, type StoreContext } from './store-context.ts'
 
 /** Half of the 100 ms that we promise, since timers run late. */
 const SAVE_DELAY_MS = 50
@@ -17,7 +18,7 @@ export class SaveQueue {
   readonly #context: StoreContext
   readonly #onChange: () => void
   readonly #delay: Timer
-  readonly #retry: Timer
+  readonly #retry: Retry
   /** Each of these is also in one of the five sets below, or about to start. */
   readonly #unsaved = new Map<Saveable, Deferred>()
   readonly #delayed = { urgent: new Set<Saveable>(), other: new Set<Saveable>() }
@@ -25,9 +26,10 @@ export class SaveQueue {
   readonly #backingOff = new Set<Saveable>()
   readonly #failing = new Set<Saveable>()
   readonly #writes = new Set<Deferred>()
+  /** Those of `#unsaved` that hold an edit made here. */
+  readonly #urgent = new Set<Saveable>()
   #stopWatchingLeave: Cancel | undefined
   #slotsInUse = 0
-  #retries = 0
   #state: 'new' | 'running' | 'closed' = 'new'
   #isHidden = false
 
@@ -35,7 +37,7 @@ export class SaveQueue {
     this.#context = context
     this.#onChange = onChange
     this.#delay = new Timer(context.runtime)
-    this.#retry = new Timer(context.runtime)
+    this.#retry = new Retry(context.runtime, STORAGE_BACKOFF)
   }
 
   get status(): 'saving' | 'saved' | 'failed' {
@@ -49,13 +51,17 @@ export class SaveQueue {
   }
 
   add(item: Saveable, urgent: boolean): void {
-    if (this.#state === 'closed' || this.#unsaved.has(item)) return
-    this.#unsaved.set(item, deferred())
-    this.#delayed[urgent ? 'urgent' : 'other'].add(item)
+    if (this.#state === 'closed') return
+    if (!this.#unsaved.has(item)) {
+      this.#unsaved.set(item, deferred())
+      this.#delayed.other.add(item)
+    } else if (!urgent) return
+    // The document may be waiting already, for the sake of a peer's edit.
+    for (const queue of urgent ? [this.#delayed, this.#due] : [])
+      if (queue.other.delete(item)) queue.urgent.add(item)
     // A hidden page's timers are slow, and no later task may run.
     if (urgent && this.#isHidden) queueMicrotask(() => void this.#write(item))
-    // A busy Chromium drops writes that begin as late as `pagehide`. Listening for good would slow every unload.
-    if (urgent) this.#stopWatchingLeave ??= this.#context.runtime.onLeave(() => this.#writeAll())
+    if (urgent) this.#markUrgent(item)
     if (!this.#delay.running) this.#delay.start(SAVE_DELAY_MS, () => this.#release())
     this.#onChange()
   }
@@ -83,12 +89,19 @@ export class SaveQueue {
     this.#state = 'closed'
     this.#stopWatchingLeave?.()
     this.#delay.stop()
-    this.#retry.stop()
+    this.#retry.cancel()
     for (const done of this.#unsaved.values()) done.reject(storeClosed())
   }
 
+  #markUrgent(item: Saveable): void {
+    if (this.#state === 'closed') return
+    this.#urgent.add(item)
+    // A busy Chromium drops writes that begin as late as `pagehide`. Listening for good would slow every unload.
+    this.#stopWatchingLeave ??= this.#context.runtime.onLeave(() => this.#writeAll())
+  }
+
   #writeAll(): void {
-    for (const item of [...this.#delayed.urgent, ...this.#due.urgent, ...this.#unsaved.keys()]) {
+    for (const item of [...this.#urgent, ...this.#unsaved.keys()]) {
       void this.#write(item)
     }
   }
@@ -101,7 +114,7 @@ export class SaveQueue {
   }
 
   #retryAll(): void {
-    this.#retry.stop()
+    this.#retry.cancel()
     move(this.#backingOff, this.#due.other)
     this.#pump()
   }
@@ -132,7 +145,8 @@ export class SaveQueue {
     if (!done || this.#state !== 'running') return
     this.#unsaved.delete(item)
     this.#unqueue(item)
-    if (this.#delayed.urgent.size + this.#due.urgent.size === 0) {
+    const wasUrgent = this.#urgent.delete(item)
+    if (this.#urgent.size === 0) {
       this.#stopWatchingLeave?.()
       this.#stopWatchingLeave = undefined
     }
@@ -141,10 +155,11 @@ export class SaveQueue {
       await item.save()
       done.resolve()
       if (!this.#backingOff.has(item) && this.#failing.delete(item)) this.#retryAll()
-      if (this.#failing.size === 0) this.#retries = 0
+      if (this.#failing.size === 0) this.#retry.reset()
     } catch (error) {
       done.reject(error)
       this.#backOff(item, error as SdkError)
+      if (wasUrgent) this.#markUrgent(item)
     }
     this.#writes.delete(done)
     this.#onChange()
@@ -159,10 +174,7 @@ export class SaveQueue {
     this.#unsaved.set(item, deferred())
     this.#unqueue(item)
     this.#backingOff.add(item)
-    if (!this.#retry.running) {
-      const delayMs = backoffMs(this.#context.runtime, this.#retries++, FIRST_RETRY_MS, MAX_RETRY_MS)
-      this.#retry.start(delayMs, () => this.#retryOne())
-    }
+    this.#retry.schedule(() => this.#retryOne())
     if (isNews) this.#context.report(error)
   }
 

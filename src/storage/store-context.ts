@@ -26,8 +26,7 @@ export interface StoreContext {
 }
 
 /** The first retry comes before a user would notice; the last interval bounds what a recovered disk misses. */
-export const FIRST_RETRY_MS = 250
-export const MAX_RETRY_MS = 5000
+export const STORAGE_BACKOFF = { firstMs: 250, maxMs: 5000 }
 /** Calls in flight at once: enough to hide their latency, few enough that a keystroke's save isn't far behind. */
 export const PARALLEL_CALLS = 16
 

@@ -1,9 +1,9 @@
 import { NO_BYTES } from '../base/bytes.ts'
 import { quote, SdkError } from '../base/errors.ts'
-import { backoffMs } from '../base/runtime.ts'
 import { type DocumentKind, kindsOf } from '../documents/kinds.ts'
 import type { Replica, ReplicaChange } from '../documents/replica/replica.ts'
 import type { Update } from '../documents/replica/update.ts'
+import type { Compactor, Occasion } from './compactor.ts'
 import { seal } from './envelope.ts'
 import { inParallel } from './pacer.ts'
 import { readRecords } from './read-records.ts'
@@ -12,6 +12,7 @@ import {
   FORMAT_VERSION,
   isNewerFormat,
   isTombstone,
+  supersedesContent,
   tombstoneKey,
   trustedSummary,
 } from './record-key.ts'
@@ -20,15 +21,12 @@ import type { Saveable } from './save-queue.ts'
 import { PARALLEL_CALLS, type StoreContext, type StoreEvent, storageFailure } from './store-context.ts'
 import { type Summary, summarize, summarizeTombstone } from './summary.ts'
 
-/** A failed compaction loses nothing and costs much, so it is retried more slowly than a save. */
-const FIRST_COMPACTION_RETRY_MS = 1000
-const MAX_COMPACTION_RETRY_MS = 60_000
-
 export interface DocumentContext extends StoreContext {
   /** The first listing is being taken in, so what storage holds is no news. */
   isStarting(): boolean
   emit(events: StoreEvent[]): void
   needsSave(document: StoredDocument, urgent: boolean): void
+  readonly compactor: Pick<Compactor<StoredDocument>, 'tidy' | 'isAtWork'>
   reload(document: StoredDocument): void
   /** The document may have become idle. */
   settled(document: StoredDocument): void
@@ -54,9 +52,6 @@ export class StoredDocument implements LogOwner, Saveable {
   #loading: Promise<void> | undefined
   #mayPreload = true
   #writes = 0
-  #isTidying = false
-  #tidyFailures = 0
-  #tidyNotBefore = 0
 
   constructor(context: DocumentContext, id: string) {
     this.#context = context
@@ -89,8 +84,21 @@ export class StoredDocument implements LogOwner, Saveable {
   }
 
   get isIdle(): boolean {
-    const isBusy = this.#loading || this.#isTidying || this.#writes > 0 || this.#log?.hasUnsaved
+    const isBusy =
+      this.#loading || this.#writes > 0 || this.#log?.hasUnsaved || this.#context.compactor.isAtWork(this)
     return this.holds === 0 && !isBusy && !this.needsLoad
+  }
+
+  /** Its records hold content that has been deleted since. */
+  get hasGarbage(): boolean {
+    return this.#isDeleted
+      ? this.nextChore('saved') !== undefined
+      : !this.#refusal && this.keys.some((key) => supersedesContent(key) && !this.#skipped.includes(key))
+  }
+
+  /** Of its records before compression, while it is loaded. */
+  get bytes(): number {
+    return this.#log?.bytes ?? 0
   }
 
   summary(): Summary {
@@ -116,7 +124,7 @@ export class StoredDocument implements LogOwner, Saveable {
     this.keys = [...this.keys.filter((key) => found.has(key) || !earlier.has(key)), ...fresh]
     if (this.keys.some(isTombstone)) {
       this.delete('storage')
-      void this.#tidy(false)
+      void this.#context.compactor.tidy(this, 'saved', true)
     } else if (this.#isDeleted) this.#context.needsSave(this, false)
     else {
       const stored = trustedSummary(this.keys)
@@ -161,7 +169,7 @@ export class StoredDocument implements LogOwner, Saveable {
         await this.#context.adapter.set(key, seal(key, FORMAT_VERSION, NO_BYTES))
         this.keys = [...this.keys, key]
       }
-      const tidied = this.#tidy(false)
+      const tidied = this.#context.compactor.tidy(this, 'saved', this.#isDeleted)
       // Whoever awaits a deletion expects the content to be gone.
       if (this.#isDeleted) await tidied
     } catch (cause) {
@@ -187,7 +195,7 @@ export class StoredDocument implements LogOwner, Saveable {
     if (change.source !== 'storage') {
       log.note(change)
       this.#changed(undefined, change)
-      this.#context.needsSave(this, change.source === 'view')
+      this.#context.needsSave(this, change.source !== 'peer')
     } else if (!this.#isTrusted) this.#changed(undefined, 'storage')
   }
 
@@ -238,14 +246,14 @@ export class StoredDocument implements LogOwner, Saveable {
       throw storageFailure(this.id, 'read', cause)
     }
     if (isPreloaded) void this.#finishPreload(log)
-    else void this.#tidy(true)
+    else void this.#context.compactor.tidy(this, 'loaded')
   }
 
   /** Once the document has been shown, and before the first keystroke would have to wait for it. */
   async #finishPreload(log: RecordLog): Promise<void> {
     await this.#context.runtime.pause()
     if (this.#log === log) await this.#context.pacer.run(() => log.replica.integratePreloaded())
-    await this.#tidy(true)
+    await this.#context.compactor.tidy(this, 'loaded')
   }
 
   #onBadPreload(): void {
@@ -261,29 +269,8 @@ export class StoredDocument implements LogOwner, Saveable {
     this.#context.report(this.#refusal)
   }
 
-  /** Compacts, or clears away a deleted document. After a failure, a later save or load carries on. */
-  async #tidy(afterLoad: boolean): Promise<void> {
-    const { pacer, runtime } = this.#context
-    const untilRetryMs = this.#tidyNotBefore - runtime.now()
-    if (this.#isTidying || (!this.#isDeleted && untilRetryMs > 0 && untilRetryMs <= MAX_COMPACTION_RETRY_MS))
-      return
-    this.#isTidying = true
-    try {
-      for (let first = afterLoad; this.#nextChore(first); first = false) {
-        await pacer.run(() => this.#nextChore(first)?.())
-      }
-      this.#tidyFailures = 0
-    } catch (cause) {
-      const failures = this.#tidyFailures++
-      this.#tidyNotBefore =
-        runtime.now() + backoffMs(runtime, failures, FIRST_COMPACTION_RETRY_MS, MAX_COMPACTION_RETRY_MS)
-      this.#context.report(storageFailure(this.id, 'compacted, though no edit is lost', cause))
-    }
-    this.#isTidying = false
-    this.#context.settled(this)
-  }
-
-  #nextChore(afterLoad: boolean): (() => Promise<void>) | undefined {
+  /** The compaction that is due, or the clearing away of a deleted document. */
+  nextChore(occasion: Occasion): (() => Promise<void>) | undefined {
     if (this.#isDeleted) {
       const left = this.keys.filter(
         (key) => !isTombstone(key) && !isNewerFormat(key) && !this.#skipped.includes(key),
@@ -298,8 +285,9 @@ export class StoredDocument implements LogOwner, Saveable {
     const log = this.#log
     if (!log || this.#refusal || this.#unread().length > 0) return undefined
     // Without a summary of exactly these records, every start would have to load the document.
-    const lacksSummary = afterLoad && this.#skipped.length === 0 && !trustedSummary(this.keys)
-    const extent = lacksSummary ? 'all' : log.due(afterLoad)
+    const lacksSummary = this.#skipped.length === 0 && occasion === 'loaded' && !trustedSummary(this.keys)
+    const isWanted = occasion === 'asked' ? log.isFragmented : occasion === 'loaded' && this.hasGarbage
+    const extent = lacksSummary || isWanted ? 'all' : log.due(occasion === 'loaded')
     return extent && (() => log.compact(extent))
   }
 }

@@ -1,8 +1,9 @@
+import type * as Y from 'yjs'
 import { equalBytes, NO_BYTES } from '../base/bytes.ts'
 import { Writer } from '../base/wire.ts'
 import { Changes } from '../documents/replica/changes.ts'
+import { contentHash } from '../documents/replica/content-hash.ts'
 import { changesSince, type Version } from '../documents/replica/version.ts'
-import { contentHash } from './content-hash.ts'
 import type { SyncContext } from './context.ts'
 import { withDocument } from './documents.ts'
 import { type DocumentItem, encodeNodeItem, MAX_LISTED, type NodeItem, writeDocumentItem } from './items.ts'
@@ -36,9 +37,12 @@ function describeNode(tree: MerkleTree, prefix: string, askerHasNone: boolean): 
 export async function* sendDocuments(
   context: SyncContext,
   request: Asking<'documents'>,
+  askerId: string,
 ): AsyncGenerator<Uint8Array> {
   await context.store.ready
   for (const { id, version } of request.documents) {
+    // Two peers that mend at once would only swap contents. So the lower id waits, and then finds nothing to mend.
+    if (context.localId > askerId) await context.mending.get(id)
     yield writeDocumentItem(new Writer(), await missingFrom(context, id, version)).finish()
   }
 }
@@ -66,6 +70,8 @@ export async function* hashContents(
   for (const { id, leaf } of request.documents) yield (await contentHashAt(context, id, leaf)) ?? NO_BYTES
 }
 
+const lastHashes = /* @__PURE__ */ new WeakMap<Y.Doc, { leaf: Uint8Array; hash: Uint8Array }>()
+
 /** Undefined unless the document's leaf starts with `leaf`. */
 export async function contentHashAt(
   { store }: SyncContext,
@@ -74,5 +80,12 @@ export async function contentHashAt(
 ): Promise<Uint8Array | undefined> {
   const matches = (): boolean => equalBytes(store.leaf(id)?.subarray(0, ROOT_BYTES), leaf)
   if (!matches() || store.info(id)?.deleted) return undefined
-  return withDocument(store, id, ({ doc }) => (matches() ? contentHash(doc) : undefined))
+  return withDocument(store, id, ({ doc }, isWhole) => {
+    if (!isWhole || !matches()) return undefined
+    // Every peer asks after the same edit.
+    const known = lastHashes.get(doc)
+    const hash = known && equalBytes(known.leaf, leaf) ? known.hash : contentHash(doc)
+    lastHashes.set(doc, { leaf: leaf.slice(), hash })
+    return hash
+  })
 }

@@ -8,12 +8,19 @@ import type { SyncConfig } from './sync-config.ts'
 export interface SyncContext {
   readonly runtime: Runtime
   readonly config: SyncConfig
+  readonly localId: string
   readonly readOnly: boolean
   readonly store: DocumentStore
   readonly index: MerkleIndex
   readonly report: ReportError
   /** Documents that are being fetched, so that a second peer isn't asked for the same bytes meanwhile. */
   readonly claims: Map<string, Claim>
+  /** For each peer, the documents of which it has our history and other content. It outlasts channels. */
+  readonly diverged: Map<string, Set<string>>
+  /** Documents for which `mend` is running here. Each promise resolves when that has ended. */
+  readonly mending: Map<string, Promise<unknown>>
+  openDocuments(): string[]
+  onDiverged(documentId: string, peerId: string): void
   onProgress(peerId: string, done: number, total: number): void
 }
 

@@ -27,7 +27,8 @@ interface Attempt {
   readonly peer: PeerSync
   waitingFor: string
   hasTraffic: boolean
-  failure?: SdkError
+  /** The last failure, of this attempt or the one before, and what was waited for when it came. */
+  failure?: { error: SdkError; waitingFor: string }
   failedAt?: number
 }
 
@@ -81,7 +82,7 @@ export class Errand<Result> {
     this.#outcome.reject(error)
   }
 
-  async #attempt(peer: PeerSync, failure: SdkError | undefined): Promise<void> {
+  async #attempt(peer: PeerSync, failure: Attempt['failure']): Promise<void> {
     const attempt: Attempt = { peer, waitingFor: 'answer', hasTraffic: false, failure }
     this.#attempts.set(peer.peerId, attempt)
     try {
@@ -95,7 +96,7 @@ export class Errand<Result> {
       this.advance()
     } catch (cause) {
       if (!peer.channel.isOpen) return
-      attempt.failure = toSdkError('Internal', 'It failed', cause)
+      attempt.failure = { error: toSdkError('Internal', 'It failed', cause), waitingFor: attempt.waitingFor }
       attempt.failedAt = this.#runtime.now()
     }
   }
@@ -103,6 +104,7 @@ export class Errand<Result> {
   #scheduleCheck(): void {
     this.#timer.start(Math.ceil(this.#plan.timeoutMs / CHECKS), () => {
       const moving = [...this.#attempts.values()].filter(({ hasTraffic }) => hasTraffic)
+      for (const { peer } of moving) peer.channel.probe()
       const activity = moving.reduce((sum, { peer }) => sum + peer.activity(), 0)
       this.#idleChecks = activity > this.#activity ? 0 : this.#idleChecks + 1
       this.#activity = activity
@@ -120,14 +122,14 @@ export class Errand<Result> {
       this.#results.has(peerId) ? [] : (this.#attempts.get(peerId) ?? []),
     )
     const reasons = stuck.map(({ peer, waitingFor, failure }) => {
-      return `peer ${quote(peer.peerId)} to ${waitingFor}${failure ? ` (${failure.message})` : ''}`
+      return `peer ${quote(peer.peerId)} to ${failure ? `${failure.waitingFor} (${failure.error.message})` : waitingFor}`
     })
     const waitingFor = reasons.join(', and ') || (missing ?? 'a peer to connect')
     return new SdkError(
       'SyncError',
       `${name} made no progress for ${timeoutMs} ms, waiting for ${waitingFor}`,
       {
-        cause: stuck.find(({ failure }) => failure)?.failure,
+        cause: stuck.find(({ failure }) => failure)?.failure?.error,
       },
     )
   }

@@ -1,5 +1,5 @@
-import { toSdkError } from '../base/errors.ts'
-import { MAX_WAITING_BYTES } from '../base/limits.ts'
+import { quote, SdkError, toSdkError } from '../base/errors.ts'
+import { MAX_BACKLOG_BYTES, MAX_WAITING_BYTES } from '../base/limits.ts'
 import { Timer } from '../base/runtime.ts'
 import type { Hold } from '../storage/document-store.ts'
 import type { SyncContext } from './context.ts'
@@ -36,7 +36,10 @@ export class LiveReceiver {
   /** Calls `passOn` once all of the message is taken. Throws an `SdkError` if it is malformed. */
   receive(peer: PeerSync, payload: Uint8Array, passOn: () => void, isAuthor: boolean): void {
     const documents = decodeLiveUpdates(payload)
-    if (this.#backlogBytes > MAX_UNAPPLIED_BYTES) return
+    if (this.#backlogBytes > (peer.isAutomatic ? MAX_UNAPPLIED_BYTES : MAX_BACKLOG_BYTES)) {
+      if (!peer.isAutomatic) this.#context.report(droppedUpdate(peer))
+      return
+    }
     this.#backlogBytes += payload.length
     this.#take(peer, documents, isAuthor)
       .then(passOn, (cause: unknown) => {
@@ -108,4 +111,10 @@ export class LiveReceiver {
     this.#lingering.get(id)?.hold.release()
     this.#lingering.delete(id)
   }
+}
+
+/** With `autoSync` off, no repair makes up for it. */
+function droppedUpdate({ peerId }: PeerSync): SdkError {
+  const problem = `An update from peer ${quote(peerId)} was dropped, as too many wait for storage`
+  return new SdkError('LimitExceeded', `${problem}. Call requestSync to fetch it`)
 }

@@ -31,6 +31,11 @@ export class MerkleIndex {
     return this.#isCurrent ? this.tree.hashAt('') : undefined
   }
 
+  /** The generation at which this document last changed. */
+  changedAt(id: string): number {
+    return this.#changedAt.get(id) ?? 0
+  }
+
   mark(id: string): void {
     this.#marked.add(id)
     this.#changedAt.set(id, ++this.#generation)
@@ -44,7 +49,7 @@ export class MerkleIndex {
 
   /** The leaves, in hex, of the documents that have not changed since `generation`. */
   leavesUnchangedSince(generation: number): Map<string, string> {
-    const entries = this.tree.entriesAt('').filter(({ id }) => (this.#changedAt.get(id) ?? 0) <= generation)
+    const entries = this.tree.entriesAt('').filter(({ id }) => this.changedAt(id) <= generation)
     return new Map(entries.map(({ id, leaf }) => [id, bytesToHex(leaf)]))
   }
 

@@ -30,6 +30,8 @@ export interface RootMessage {
   readonly isBusy: boolean
   /** The sender has something that it did not send as a live update. */
   readonly hasNews: boolean
+  /** The sender has yet to store some of what this root covers. It announces again once it has. */
+  readonly isUnsaved?: boolean
 }
 
 export type SyncMessage =
@@ -49,7 +51,9 @@ export function encodeSyncMessage(message: SyncMessage): Uint8Array {
   if (message.type === 'root') {
     return writer
       .raw(message.root)
-      .byte(Number(message.isBusy) | (Number(message.hasNews) << 1))
+      .byte(
+        Number(message.isBusy) | (Number(message.hasNews) << 1) | (Number(message.isUnsaved === true) << 2),
+      )
       .finish()
   }
   writer.uint(message.id)
@@ -66,7 +70,13 @@ export function decodeSyncMessage(bytes: Uint8Array): SyncMessage {
     case 'root': {
       const root = reader.raw(ROOT_BYTES)
       const flags = reader.byte()
-      return { type, root, isBusy: (flags & 1) !== 0, hasNews: (flags & 2) !== 0 }
+      return {
+        type,
+        root,
+        isBusy: (flags & 1) !== 0,
+        hasNews: (flags & 2) !== 0,
+        isUnsaved: (flags & 4) !== 0,
+      }
     }
     case 'request':
       return { type, id: reader.uint(), request: readRequest(reader) }

@@ -4,6 +4,7 @@ import { Timer } from '../base/runtime.ts'
 import type { Channel } from '../channel/channel.ts'
 import type { Stream } from '../channel/streams.ts'
 import { describeNodes, hashContents, sendDocuments } from './answers.ts'
+import { ContentCheck } from './content-check.ts'
 import type { SyncContext } from './context.ts'
 import {
   decodeSyncMessage,
@@ -21,6 +22,7 @@ import { SharedRun } from './shared-run.ts'
 const MAX_IDLE_INTERVALS = 16
 /** Announcements of an unchanged root before they begin to slow down. */
 const PROMPT_REPEATS = 2
+const MAX_NAMED_DOCUMENTS = 3
 
 export interface PeerSyncOwner {
   send(stream: Stream, payload: Uint8Array): void
@@ -36,6 +38,7 @@ export class PeerSync {
   readonly channel: Channel
   readonly peerId: string
   readonly requests: Requests
+  readonly contents: ContentCheck
   /** When, and at which generation of the index, the roots were last equal. */
   agreed: { at: number; generation: number } | undefined
   readonly #context: SyncContext
@@ -50,10 +53,14 @@ export class PeerSync {
   #oneByOne: Promise<unknown> = Promise.resolve()
   #theirs: RootMessage | undefined
   #announced: Uint8Array | undefined
+  #announcedUnsaved = false
+  /** What the last repair found to differ. */
+  #differing: readonly string[] = []
   #hasNews = false
   #repeats = 0
   #steps = 0
   #wasStuck = false
+  #hasRepaired = false
 
   constructor(context: SyncContext, channel: Channel, owner: PeerSyncOwner) {
     this.#context = context
@@ -71,13 +78,24 @@ export class PeerSync {
       answer: (request) => this.#answer(request),
       onProgress: () => void this.#steps++,
     })
+    this.contents = new ContentCheck(context, channel, this.requests, owner.onStateChanged)
     void this.#announce.run()
   }
 
   /** The peer's last root is our present one. */
-  get inSync(): boolean {
+  get hasOurRoot(): boolean {
     const root = this.#context.index.currentRoot
     return root !== undefined && equalBytes(root.subarray(0, ROOT_BYTES), this.#theirs?.root)
+  }
+
+  /** The roots are equal, and no content is known to differ. */
+  get inSync(): boolean {
+    return this.hasOurRoot && !this.contents.divergence
+  }
+
+  /** The peer has stored all that its last root covers. */
+  get hasStored(): boolean {
+    return !this.#theirs?.isUnsaved
   }
 
   /** Documents move without being asked for. */
@@ -86,7 +104,7 @@ export class PeerSync {
   }
 
   /** Grows as long as an exchange with this peer gets anywhere. */
-  readonly activity = (): number => this.#steps + this.channel.bulkFrames
+  readonly activity = (): number => this.#steps + this.channel.transferSteps
 
   /** Throws an `SdkError` on a malformed message. */
   receive(bytes: Uint8Array): void {
@@ -109,6 +127,17 @@ export class PeerSync {
       this.#repeats = 0
       this.#scheduleAnnouncement()
     }
+  }
+
+  /** A peer that agrees with us is waiting to hear that we have stored it all. */
+  onStorageChanged(): void {
+    if (this.#announcedUnsaved !== this.#isUnsaved && this.hasOurRoot) void this.#announce.run()
+  }
+
+  /** The repair waits for a document that is coming from another peer, which is progress too. */
+  onIndirectProgress(): void {
+    this.#steps++
+    this.requests.reassure()
   }
 
   /** A live update from this peer waits for one that never came. */
@@ -146,7 +175,12 @@ export class PeerSync {
 
   close(): void {
     this.#timer.stop()
+    this.contents.close()
     this.requests.close(new SdkError('SyncError', `The channel to peer ${quote(this.peerId)} has closed`))
+  }
+
+  get #isUnsaved(): boolean {
+    return this.#context.store.status !== 'saved'
   }
 
   async #announceRoot(): Promise<void> {
@@ -157,7 +191,9 @@ export class PeerSync {
     this.#repeats = equalBytes(root, this.#announced) ? this.#repeats + 1 : 0
     this.#announced = root
     const isBusy = this.#context.claims.size > 0 || this.#repair.isRunning
-    this.#owner.send('live', encodeSyncMessage({ type: 'root', root, isBusy, hasNews }))
+    const isUnsaved = this.#isUnsaved
+    this.#announcedUnsaved = isUnsaved
+    this.#owner.send('live', encodeSyncMessage({ type: 'root', root, isBusy, hasNews, isUnsaved }))
     this.#scheduleAnnouncement()
     this.#noteAgreement()
   }
@@ -173,8 +209,10 @@ export class PeerSync {
     const theirs = this.#theirs
     if (!theirs || !this.channel.isOpen) return
     this.#noteAgreement()
+    // Roots may never be equal while somebody types, and other documents must be checked all the same.
+    if (this.#hasRepaired) this.contents.checkSoon()
     if (equalBytes(root, theirs.root)) {
-      if (!equalBytes(root, this.#announced) && !this.#announce.isRunning) void this.#announce.run()
+      if (!this.#hasAnnounced(root) && !this.#announce.isRunning) void this.#announce.run()
       return
     }
     if (!this.isAutomatic || this.channel.peer.readOnly || (this.#repair.isRunning && !theirs.hasNews)) return
@@ -184,14 +222,16 @@ export class PeerSync {
     if (isStuck && !this.#wasStuck) {
       const problem =
         'still differs, and repairing changes nothing. It will be tried again less and less often'
-      report(new SdkError('SyncError', `The copy of peer ${quote(this.peerId)} ${problem}`))
+      const where = this.#differing.map((id) => `. It differs in document ${quote(id)}`).join('')
+      report(new SdkError('SyncError', `The copy of peer ${quote(this.peerId)} ${problem}${where}`))
     }
     this.#wasStuck = isStuck
   }
 
   #noteAgreement(): void {
     const { runtime, index } = this.#context
-    if (this.inSync) {
+    if (this.hasOurRoot) {
+      this.contents.checkSoon()
       this.agreed = { at: runtime.now(), generation: index.generation }
       this.#schedule.onAgreement(runtime.now())
     }
@@ -217,6 +257,8 @@ export class PeerSync {
         this.channel.reject(cause)
       throw cause
     } finally {
+      this.#hasRepaired = true
+      this.#differing = repair.differing.slice(0, MAX_NAMED_DOCUMENTS)
       if (repair.hasGained) {
         void this.#announce.run()
         this.#owner.onRepaired()
@@ -234,7 +276,11 @@ export class PeerSync {
 
   async #announceIfChanged(): Promise<void> {
     const root = await this.#context.index.refresh()
-    if (!equalBytes(root.subarray(0, ROOT_BYTES), this.#announced)) await this.#announce.run()
+    if (!this.#hasAnnounced(root.subarray(0, ROOT_BYTES))) await this.#announce.run()
+  }
+
+  #hasAnnounced(root: Uint8Array): boolean {
+    return equalBytes(root, this.#announced) && this.#announcedUnsaved === this.#isUnsaved
   }
 
   async *#answer(request: Request): AsyncGenerator<Uint8Array> {
@@ -243,7 +289,7 @@ export class PeerSync {
       case 'nodes':
         return yield* describeNodes(context, request)
       case 'documents':
-        return yield* sendDocuments(context, request)
+        return yield* sendDocuments(context, request, this.peerId)
       case 'verify':
         return yield* hashContents(context, request)
       case 'catchUp':

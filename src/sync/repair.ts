@@ -21,6 +21,7 @@ export interface Source {
   readonly peerId: string
   readonly requests: Requests
   activity(): number
+  onIndirectProgress(): void
 }
 
 /** A document to fetch, with the start of the peer's leaf where that is known. */
@@ -35,6 +36,8 @@ export class Repair {
   hasGained = false
   /** The first document that was refused. The peer may only be holding what another made. */
   refusal: SdkError | undefined
+  /** The documents whose leaves differed when it began. */
+  differing: readonly string[] = []
   readonly #context: SyncContext
   readonly #source: Source
   #done = 0
@@ -90,6 +93,7 @@ export class Repair {
   async #fetchAll(wanted: Wanted): Promise<void> {
     const { store, claims, config, runtime } = this.#context
     this.#total = wanted.size
+    this.differing = [...wanted.keys()]
     this.#isLong = wanted.size > config.maxBatchSize
     const stalled = new Set<Claim>()
     let storing: Promise<unknown> | undefined
@@ -116,6 +120,7 @@ export class Repair {
         const activity = blocker.activity()
         await within(runtime, config.syncTimeoutMs / 2, blocker.released)
         if (blocker.activity() === activity) stalled.add(blocker)
+        else this.#source.onIndirectProgress()
       }
       this.#showProgress(0)
     }

@@ -11,7 +11,7 @@ import { LiveSender } from './live-sender.ts'
 import { MerkleIndex } from './merkle-index.ts'
 import { PeerSync } from './peer-sync.ts'
 
-export type ReplicatorOptions = Omit<SyncContext, 'index' | 'claims'>
+export type ReplicatorOptions = Omit<SyncContext, 'index' | 'claims' | 'diverged' | 'mending'>
 
 /** Keeps a session's store in step with its peers': live updates for speed, anti-entropy for correctness. */
 export class Replicator {
@@ -26,7 +26,8 @@ export class Replicator {
   #lastLiveUpdateAt = -Infinity
 
   constructor(options: ReplicatorOptions, overlay: Overlay) {
-    this.context = { ...options, index: new MerkleIndex(options.store), claims: new Map() }
+    const index = new MerkleIndex(options.store)
+    this.context = { ...options, index, claims: new Map(), diverged: new Map(), mending: new Map() }
     this.changes = new Emitter(options.report)
     this.#overlay = overlay
     this.#receiver = new LiveReceiver(this.context)
@@ -91,6 +92,11 @@ export class Replicator {
     )
   }
 
+  /** Compares the contents of open documents with every peer's, unless that was done lately. */
+  checkContentsSoon(): void {
+    for (const peer of this.#peers.values()) peer.contents.checkSoon()
+  }
+
   /** Sends the edits that are waiting for their batch. */
   flushLive(): void {
     this.#sender.flush()
@@ -110,6 +116,9 @@ export class Replicator {
     if (event.type === 'leafChanged') {
       this.context.index.mark(event.id)
       for (const peer of this.#peers.values()) peer.onLocalChange(false)
+      this.changes.emit(undefined)
+    } else if (event.type === 'status') {
+      for (const peer of this.#peers.values()) peer.onStorageChanged()
       this.changes.emit(undefined)
     } else if (this.context.config.autoSync && !this.context.readOnly && this.#peers.size > 0) {
       if (event.type === 'deleted' && event.source === 'app') this.#sender.addDeletion(event.id)

@@ -27,6 +27,8 @@ interface Asked {
 
 interface Answering {
   readonly clocks: number
+  /** Its response has no items, so an empty part can be sent at any moment. */
+  readonly isCatchUp: boolean
   unacknowledged: number
   wake?: Deferred
 }
@@ -98,7 +100,7 @@ export class Requests {
       if ([...this.#answering.values()].reduce((sum, other) => sum + other.clocks, clocks) > MAX_CLOCKS) {
         throw new SdkError('LimitExceeded', `Its requests hold over ${MAX_CLOCKS} state vector entries`)
       }
-      void this.#answer(id, request, { clocks, unacknowledged: 0 })
+      void this.#answer(id, request, { clocks, isCatchUp: request.type === 'catchUp', unacknowledged: 0 })
     } else if (message.type === 'ack') {
       const answering = this.#answering.get(id)
       if (!answering?.unacknowledged) return
@@ -117,6 +119,15 @@ export class Requests {
         throw new SdkError('LimitExceeded', 'It sent a response faster than it was acknowledged')
       }
       asked.wake?.resolve()
+    }
+  }
+
+  /** Shows a peer that waits for us to catch up that we are getting somewhere. */
+  reassure(): void {
+    for (const [id, answering] of this.#answering) {
+      if (!answering.isCatchUp || answering.unacknowledged > 0) continue
+      answering.unacknowledged++
+      this.#owner.send({ type: 'part', id, isLast: false, bytes: NO_BYTES })
     }
   }
 

@@ -1,12 +1,13 @@
+import { deferred } from '../base/deferred.ts'
 import { quote, SdkError } from '../base/errors.ts'
 import type { Overlay } from '../channel/overlay/overlay.ts'
 import type { Update } from '../documents/replica/update.ts'
 import { withDocument } from './documents.ts'
 import { Errand, type ErrandPlan, type Task } from './errand.ts'
 import { MAX_LIVE_BYTES } from './live-sender.ts'
+import { fetchCopy, takeTheirs } from './mend.ts'
 import type { PeerSync } from './peer-sync.ts'
 import type { Replicator } from './replicator.ts'
-import { findContentDifferences } from './verify.ts'
 
 type Survey = ReturnType<ErrandPlan<unknown>['survey']>
 
@@ -30,12 +31,20 @@ export class SyncCalls {
   /** Whether there is anyone to compare roots with, and if so whether all of them agree with us. */
   get status(): 'alone' | 'syncing' | 'synced' {
     const peers = this.#networkPeers()
-    if (peers.length > 0) return peers.every(({ inSync }) => inSync) ? 'synced' : 'syncing'
-    return this.#hasOtherWriter() ? 'syncing' : 'alone'
+    if (peers.length === 0) return this.#hasOtherWriter() ? 'syncing' : 'alone'
+    const isSynced =
+      this.#replicator.context.store.unreadableId === undefined &&
+      peers.every(({ inSync }) => inSync) &&
+      keepersAmong(peers).every(({ hasStored }) => hasStored)
+    return isSynced ? 'synced' : 'syncing'
   }
 
   whenSynced(peerId: string | undefined, timeoutMs: number): Promise<void> {
     const survey = peerId === undefined ? () => this.#surveyLinked() : () => this.#surveyOne(peerId)
+    const { store } = this.#replicator.context
+    // Peers count as synced only once we have stored too. The store reports its own failures.
+    const saveSoon = (): void => void store.flush().catch(() => {})
+    saveSoon()
     return this.#run('whenSynced', timeoutMs, survey, async (peer, step) => {
       if (peer.isAutomatic) {
         step('exchange documents', true)
@@ -44,8 +53,15 @@ export class SyncCalls {
         step('agree, which needs requestSync since autoSync is off')
         await this.#whenAgreed(peer)
       }
-      step('store what it holds')
-      await peer.whenStored()
+      saveSoon()
+      step('store what it holds', true)
+      await Promise.all([peer.whenStored(), peer.contents.check()])
+      if (peer.contents.divergence) throw peer.contents.divergence
+      if (store.unreadableId === undefined) return
+      throw new SdkError(
+        'StorageError',
+        `Document ${quote(store.unreadableId)} can't be read from our own storage`,
+      )
     })
   }
 
@@ -59,15 +75,55 @@ export class SyncCalls {
   verify(peerId: string): Promise<string[]> {
     return this.#runWith('verify', peerId, (peer, step) => {
       step('compare contents', true)
-      return peer.inTurn(() => findContentDifferences(this.#replicator.context, peer.requests))
+      return peer.inTurn(() => peer.contents.checkAll())
     })
+  }
+
+  /** `replace` runs `changePast` while the document has no handle, since a `Y.Doc` can't follow that. */
+  async mend(
+    id: string,
+    peerId: string | undefined,
+    replace: (changePast: () => void) => void,
+  ): Promise<string | undefined> {
+    const { context } = this.#replicator
+    for (let other = context.mending.get(id); other; other = context.mending.get(id)) await other
+    const ended = deferred()
+    context.mending.set(id, ended.promise)
+    try {
+      const writers = this.#replicator.peers().filter(({ channel }) => !channel.peer.readOnly)
+      if (peerId === undefined && writers.length === 0) {
+        throw new SdkError(
+          'PeerNotFound',
+          `Mending ${quote(id)} needs a writer's copy, and no writer is linked`,
+        )
+      }
+      for (const source of peerId === undefined ? writers.map((peer) => peer.peerId) : [peerId]) {
+        const theirs = await this.#runWith('mend', source, (peer, step) => {
+          step('send its copy', true)
+          return peer.inTurn(() => fetchCopy(context, peer, id))
+        })
+        const outcome = await takeTheirs(context, id, theirs, replace)
+        if (!outcome) continue
+        context.diverged.get(source)?.delete(id)
+        this.#replicator.changes.emit(undefined)
+        return outcome.copyId
+      }
+      return undefined
+    } finally {
+      context.mending.delete(id)
+      ended.resolve()
+    }
   }
 
   /** The update is taken here first: what we would refuse is not sent. */
   async broadcastUpdate(documentId: string, update: Update): Promise<void> {
     await withDocument(this.#replicator.context.store, documentId, (replica) => replica.apply(update, 'peer'))
     if (update.bytes.length <= MAX_LIVE_BYTES) this.#replicator.forceUpdate(documentId, update)
-    else await Promise.all(this.#replicator.peers().map(({ peerId }) => this.requestSync(peerId, documentId)))
+    else {
+      // Nobody passes a fetched document on while `autoSync` is off, so each member must fetch it from us.
+      this.#overlay.settle()
+      await Promise.all(this.#overlay.members().map(({ peerId }) => this.requestSync(peerId, documentId)))
+    }
   }
 
   close(reason: SdkError): void {
@@ -136,7 +192,7 @@ export class SyncCalls {
   #whenAgreed(peer: PeerSync): Promise<void> {
     return new Promise((resolve, reject) => {
       const check = (): void => {
-        if (peer.channel.isOpen && !peer.inSync) return
+        if (peer.channel.isOpen && !peer.hasOurRoot) return
         unsubscribe()
         if (peer.channel.isOpen) resolve()
         else reject(new SdkError('SyncError', `The channel to peer ${quote(peer.peerId)} has closed`))
@@ -145,4 +201,10 @@ export class SyncCalls {
       check()
     })
   }
+}
+
+/** Those whose storage counts: the writers, or the readers of a lone writer. */
+function keepersAmong(peers: readonly PeerSync[]): readonly PeerSync[] {
+  const writers = peers.filter(({ channel }) => !channel.peer.readOnly)
+  return writers.length > 0 ? writers : peers
 }

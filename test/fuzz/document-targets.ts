@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { isDeepStrictEqual } from 'node:util'
 import * as Y from 'yjs'
 import { concatBytes, NO_BYTES, utf8 } from '../../src/base/bytes.ts'
 import * as compression from '../../src/base/compression.ts'
@@ -7,6 +8,7 @@ import { MAX_DOCUMENT_BYTES } from '../../src/base/limits.ts'
 import { systemRuntime } from '../../src/base/runtime.ts'
 import { Writer } from '../../src/base/wire.ts'
 import { YDocHandle } from '../../src/documents/document-handle.ts'
+import { contentHash } from '../../src/documents/replica/content-hash.ts'
 import { Replica } from '../../src/documents/replica/replica.ts'
 import { toV1, type Update } from '../../src/documents/replica/update.ts'
 import { JsonDoc, MemoryStorage, RichTextDoc, TextDoc } from '../../src/index.ts'
@@ -14,13 +16,13 @@ import { exportStore, importStore } from '../../src/storage/backup.ts'
 import { DocumentStore } from '../../src/storage/document-store.ts'
 import { packUpdates, seal, unpackUpdates, unseal } from '../../src/storage/envelope.ts'
 import * as keys from '../../src/storage/record-key.ts'
-import { contentHash } from '../../src/sync/content-hash.ts'
 import { seeded } from '../support/seeded.ts'
+import { expectAgreedOrNoticed } from './divergence.ts'
 import { mutateBytes, mutateText, type Random, randomBytes, type Target } from './mutate.ts'
 
-/** A waiting update that turns out to be bad is reported. Nothing else may be. */
+/** A waiting update that turns out to be bad is reported, as is a view that it led astray. Nothing else may be. */
 function report(error: SdkError) {
-  if (error.code !== 'SerializationError') failures.push(error)
+  if (error.code !== 'SerializationError' && !/shows other content/.test(error.message)) failures.push(error)
 }
 const failures: SdkError[] = []
 
@@ -34,6 +36,7 @@ function open(Kind, random: Random) {
 const KINDS = [
   {
     Kind: TextDoc,
+    opener: 'openTextDoc',
     edits: [
       (doc) => doc.insert(0, 'hello 😀 world'),
       (doc) => doc.insert(3, 'é'),
@@ -46,6 +49,7 @@ const KINDS = [
   },
   {
     Kind: RichTextDoc,
+    opener: 'openRichTextDoc',
     edits: [
       (doc) => doc.insert(0, 'The fox jumped.'),
       (doc) => doc.format(0, 7, { type: 'bold' }),
@@ -59,6 +63,7 @@ const KINDS = [
   },
   {
     Kind: JsonDoc,
+    opener: 'openJsonDoc',
     edits: [
       (doc) => doc.set('todos', [{ title: 'a' }, 2]),
       (doc) => doc.increment('count', 2),
@@ -71,6 +76,7 @@ const KINDS = [
   },
   {
     Kind: YDocHandle,
+    opener: 'openYDoc',
     edits: [
       ({ ydoc }) => ydoc.getMap('m').set('list', Y.Array.from([1, { a: [null] }, new Uint8Array(2)])),
       ({ ydoc }) => ydoc.getXmlFragment('x').insert(0, [new Y.XmlElement('p'), new Y.XmlText('text')]),
@@ -116,8 +122,9 @@ function offer(replica: Replica, update: Update): SdkError | undefined {
   }
 }
 
-function throughOpenDocument(random: Random): SdkError | undefined {
-  const { Kind, history, editLocally, hasEdit, read } = random.pick(KINDS)
+async function throughOpenDocument(random: Random): Promise<SdkError | undefined> {
+  const kind = random.pick(KINDS)
+  const { Kind, history, editLocally, hasEdit, read } = kind
   const doc = open(Kind, random)
   const { replica } = doc.view.link
   const at = random.below(history.length)
@@ -137,15 +144,23 @@ function throughOpenDocument(random: Random): SdkError | undefined {
   editLocally(doc)
 
   const state = doc.view.state()
+  let differs = false
   for (const updates of [state, state.map((update) => ({ encoding: 1, bytes: toV1(update) }))]) {
     const copy = open(Kind, random)
     copy.view.link.replica.apply(updates[0], 'peer')
     read(copy)
     assert(hasEdit(doc) && hasEdit(copy), 'A local edit is lost')
-    assert.deepEqual(historyOf(copy.view.link.replica.doc), historyOf(replica.doc), 'A copy has another root')
-    assert.deepEqual(contentHash(copy.ydoc), contentHash(doc.ydoc), 'A copy has other content')
+    differs ||= !isDeepStrictEqual(
+      [historyOf(copy.view.link.replica.doc), contentHash(copy.ydoc)],
+      [historyOf(replica.doc), contentHash(doc.ydoc)],
+    )
   }
   assert.deepEqual(failures.splice(0), [])
+  // Sessions are slow, so of the many accepted forgeries that only an honest peer would contradict, a few are tried.
+  if (differs || (!refusal && random.chance(0.03))) {
+    const honest = history.map((bytes) => ({ encoding: 1, bytes }))
+    await expectAgreedOrNoticed(kind.opener, honest, honest.toSpliced(before, 0, { encoding, bytes }))
+  }
   return refusal
 }
 
@@ -172,10 +187,10 @@ export const documentTargets: Target[] = [
   {
     name: 'Yjs updates, through an open document',
     weight: 8,
-    run(random) {
+    async run(random) {
       let refusal: SdkError | undefined
       try {
-        refusal = throughOpenDocument(random)
+        refusal = await throughOpenDocument(random)
       } catch (cause) {
         throw new Error('The document was harmed', { cause })
       }

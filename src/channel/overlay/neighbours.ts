@@ -77,7 +77,8 @@ export class Neighbours {
   }
 
   send(channel: Channel, envelope: Envelope, stream: Stream = STREAM_OF[envelope.type] ?? 'live'): void {
-    const isReliable = envelope.type === 'cards' || envelope.type === 'sync'
+    const isReliable =
+      envelope.type === 'cards' || envelope.type === 'sync' || envelope.type === 'forcedUpdates'
     if (channel.queuedBytes(stream) <= (isReliable ? MAX_BACKLOG_BYTES : MAX_QUEUED_BYTES[stream])) {
       channel.send(stream, encodeEnvelope(envelope, { sender: this.#localId, receiver: channel.peerId }))
     } else if (isReliable) {

@@ -83,24 +83,26 @@ export class JsonStore {
     const early = this.#early.splice(0)
     if (early.length > 0) {
       const own = this.#records.all().filter(({ item }) => item.id.client === view.ydoc.clientID)
-      view.edit(() => this.#records.write(own, []), 'ignored')
+      view.editOnLoad(() => this.#records.write(own, []), 'ignored')
       view.undoHistory.clear()
     }
     showStored()
     for (const step of early) {
       if (typeof step === 'string') this.#guarded(() => view.undoHistory.take(step))
-      else this.#guarded(() => view.edit(() => step.edits.forEach(this.#guarded)))
+      else view.editOnLoad(() => step.edits.forEach(this.#guarded))
     }
   }
 
-  /** One early edit that fails, or an observer that throws, must not cost the others. */
+  /** One early edit that fails must not cost the others. */
   readonly #guarded = (edit: () => void): void => {
     try {
       edit()
     } catch (cause) {
-      const { id, host } = this.#view
+      const { id } = this.#view
       const { code } = toSdkError('Internal', '', cause)
-      host.report(wrapError(code, `An edit made before ${quote(id)} was loaded does not fit it`, cause))
+      this.#view.loseEdit(
+        wrapError(code, `An edit made before ${quote(id)} was loaded does not fit it`, cause),
+      )
     }
   }
 

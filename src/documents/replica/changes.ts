@@ -1,10 +1,18 @@
 import { writeVarUint } from 'lib0/encoding'
 import * as Y from 'yjs'
 import type { Update } from './update.ts'
+import { clockOf, type Struct, structsBetween, structsByClient } from './yjs-internals.ts'
 
 export interface Range {
   clock: number
   len: number
+}
+
+/** One client's new structs. The first may begin before `clock`. */
+interface Run {
+  readonly client: number
+  readonly clock: number
+  readonly structs: readonly Struct[]
 }
 
 /** From about here on, Yjs's second encoding is the smaller one. */
@@ -22,8 +30,8 @@ export class Changes {
   /** All that `doc` has integrated. */
   static everything(doc: Y.Doc): Changes {
     const changes = new Changes()
-    for (const client of doc.store.clients.keys()) changes.addItems(client, 0)
-    for (const [client, ranges] of Y.createDeleteSetFromStructStore(doc.store).clients) {
+    for (const client of structsByClient(doc).keys()) changes.addItems(client, 0)
+    for (const [client, ranges] of Y.snapshot(doc).ds.clients) {
       changes.addDeletions(client, ranges)
     }
     return changes
@@ -33,10 +41,15 @@ export class Changes {
     return this.#since.size === 0 && this.#deleted.size === 0
   }
 
-  /** Returns whether the transaction changed anything. */
-  addTransaction({ beforeState, afterState, deleteSet }: Y.Transaction): boolean {
+  get hasDeletions(): boolean {
+    return this.#deleted.size > 0
+  }
+
+  /** Returns whether the transaction changed anything. It need not have ended. */
+  addTransaction({ doc, beforeState, afterState, deleteSet }: Y.Transaction): boolean {
     let changed = deleteSet.clients.size > 0
-    afterState.forEach((clock, client) => {
+    const after = afterState.size > 0 ? afterState : Y.decodeStateVector(Y.encodeStateVector(doc))
+    after.forEach((clock, client) => {
       const before = beforeState.get(client) ?? 0
       if (clock === before) return
       this.addItems(client, before)
@@ -69,40 +82,72 @@ export class Changes {
     }
   }
 
-  /** The new items of each client, as `doc` has them now. */
-  runs(doc: Y.Doc): { client: number; clock: number; items: (Y.Item | Y.GC)[] }[] {
-    return [...this.#since]
-      .filter(([client, clock]) => clock < Y.getState(doc.store, client))
-      .sort(byClientDescending)
-      .map(([client, clock]) => {
-        const all = doc.store.clients.get(client) ?? []
-        return { client, clock, items: all.slice(Y.findIndexSS(all, clock)) }
-      })
+  /** The deleted structs, as `doc` has them now. */
+  deletedStructs(doc: Y.Doc): Struct[] {
+    return [...this.#deleted].flatMap(([client, ranges]) =>
+      ranges.flatMap(({ clock, len }) => structsBetween(doc, client, clock, clock + len)),
+    )
+  }
+
+  /** Whether all that `doc` has deleted in the changed part is deleted in `other` too. */
+  deletionsHoldIn(other: Y.Doc, doc: Y.Doc): boolean {
+    const touched = [...this.#runs(doc).flatMap(({ structs }) => structs), ...this.deletedStructs(doc)]
+    return touched.every(
+      ({ id, length, deleted }) =>
+        !deleted || structsBetween(other, id.client, id.clock, id.clock + length).every((it) => it.deleted),
+    )
+  }
+
+  /** Whether `other` already has all of these changes, which were made to `doc`. */
+  areIn(other: Y.Doc, doc: Y.Doc): boolean {
+    return (
+      [...this.#since.keys()].every((client) => clockOf(other, client) >= clockOf(doc, client)) &&
+      this.deletedStructs(other).every(({ deleted }) => deleted)
+    )
   }
 
   /** The changed part as `doc` has it now, in whichever encoding suits its size. */
   encode(doc: Y.Doc): Update {
-    const runs = this.runs(doc)
-    const itemCount = runs.reduce((count, run) => count + run.items.length, 0)
-
-    const write = (encoder: Y.UpdateEncoderV1 | Y.UpdateEncoderV2): Uint8Array => {
-      writeVarUint(encoder.restEncoder, runs.length)
-      for (const { client, clock, items } of runs) {
-        writeVarUint(encoder.restEncoder, items.length)
-        encoder.writeClient(client)
-        writeVarUint(encoder.restEncoder, clock)
-        for (const item of items) item.write(encoder, Math.max(0, clock - item.id.clock))
-      }
-      this.#writeDeletions(encoder)
-      return encoder.toUint8Array()
-    }
-
+    const runs = this.#runs(doc)
+    const itemCount = runs.reduce((count, run) => count + run.structs.length, 0)
     if (itemCount >= MIN_ITEMS_FOR_V2) {
-      const bytes = write(new Y.UpdateEncoderV2())
+      const bytes = this.#write(new Y.UpdateEncoderV2(), runs)
       // Peers refuse more items than bytes, since that is also what a decoding bomb looks like.
       if (bytes.length >= itemCount) return { encoding: 2, bytes }
     }
-    return { encoding: 1, bytes: write(new Y.UpdateEncoderV1()) }
+    return { encoding: 1, bytes: this.#write(new Y.UpdateEncoderV1(), runs) }
+  }
+
+  /**
+   * For a document that app code has edited. `substitute` returns what to write for an item, which is new from
+   * the offset `from` on. Only Yjs's first encoding copes with such things as a number for a key.
+   */
+  encodeWith(doc: Y.Doc, substitute: (item: Y.Item, from: number) => Y.Item): Update {
+    const runs = this.#runs(doc).map(({ client, clock, structs }) => ({
+      client,
+      clock,
+      structs: structs.map((it) => (it instanceof Y.Item ? substitute(it, offsetIn(it, clock)) : it)),
+    }))
+    return { encoding: 1, bytes: this.#write(new Y.UpdateEncoderV1(), runs) }
+  }
+
+  #runs(doc: Y.Doc): Run[] {
+    return [...this.#since]
+      .sort(byClientDescending)
+      .map(([client, clock]) => ({ client, clock, structs: structsBetween(doc, client, clock) }))
+      .filter(({ structs }) => structs.length > 0)
+  }
+
+  #write(encoder: Y.UpdateEncoderV1 | Y.UpdateEncoderV2, runs: readonly Run[]): Uint8Array {
+    writeVarUint(encoder.restEncoder, runs.length)
+    for (const { client, clock, structs } of runs) {
+      writeVarUint(encoder.restEncoder, structs.length)
+      encoder.writeClient(client)
+      writeVarUint(encoder.restEncoder, clock)
+      for (const struct of structs) struct.write(encoder, offsetIn(struct, clock))
+    }
+    this.#writeDeletions(encoder)
+    return encoder.toUint8Array()
   }
 
   #writeDeletions(encoder: Y.UpdateEncoderV1 | Y.UpdateEncoderV2): void {
@@ -118,6 +163,10 @@ export class Changes {
       }
     }
   }
+}
+
+function offsetIn(struct: Struct, clock: number): number {
+  return Math.max(0, clock - struct.id.clock)
 }
 
 function byClientDescending(a: [number, unknown], b: [number, unknown]): number {

@@ -1,11 +1,11 @@
 import * as Y from 'yjs'
 import { Emitter } from '../../base/emitter.ts'
 import { type ReportError, SdkError, wrapError } from '../../base/errors.ts'
-import { MAX_VALUE_DEPTH, MAX_WAITING_BYTES } from '../../base/limits.ts'
+import { MAX_WAITING_BYTES } from '../../base/limits.ts'
 import { Changes } from './changes.ts'
+import { keepsHistory } from './kept-history.ts'
 import {
   applyUpdate,
-  checkStruct,
   type DecodedUpdate,
   decodeTrusted,
   decodeUpdate,
@@ -13,6 +13,7 @@ import {
   ownCopy,
   type Update,
 } from './update.ts'
+import { clockOf, dropPendingUpdates, pendingUpdates, structsByClient } from './yjs-internals.ts'
 
 /** `view`: edits through the open handle. `app`: deltas, merges, imports and seeds handed in locally. */
 export type UpdateSource = 'view' | 'app' | 'peer' | 'storage'
@@ -28,6 +29,8 @@ export interface ReplicaChange {
    * keep both in order to keep everything.
    */
   readonly waiting: boolean
+  /** It came from `putFirst`: a stored copy must be read after this change, not before it. */
+  readonly goesFirst?: boolean
 }
 
 /** The history is replaced by one update when it grows past these, which bounds memory and rebuilds. */
@@ -64,7 +67,7 @@ export class Replica {
   }
 
   get isEmpty(): boolean {
-    return !this.#onBadPreload && this.#doc.store.clients.size === 0
+    return !this.#onBadPreload && structsByClient(this.#doc).size === 0
   }
 
   /** Some update arrived before one that it depends on. */
@@ -73,8 +76,7 @@ export class Replica {
   }
 
   get waitingBytes(): number {
-    const { pendingStructs, pendingDs } = this.#doc.store
-    return (pendingStructs?.update.length ?? 0) + (pendingDs?.length ?? 0) + this.#parkedBytes
+    return pendingUpdates(this.#doc).reduce((sum, { bytes }) => sum + bytes.length, this.#parkedBytes)
   }
 
   subscribe(listener: (change: ReplicaChange) => void): () => void {
@@ -107,9 +109,22 @@ export class Replica {
     if (changes.isEmpty && !wasWaiting && waitingAfter === 0) return false
     this.#remember(update)
     this.#events.emit({ source, update, changes, waiting: wasWaiting || waitingAfter > 0 })
-    // A smaller update has no room for that many levels.
-    if (source === 'view' && update.bytes.length > MAX_VALUE_DEPTH) this.#warnIfRefusable(changes)
     return !changes.isEmpty || waitingAfter !== waitingBefore
+  }
+
+  /**
+   * Merges sound updates as if they had come before all that is here. So where both have an edit of the same
+   * name, theirs stays. Throws `SerializationError`, and has then changed nothing.
+   */
+  putFirst(updates: readonly Update[]): void {
+    const merged = new Replica(this.#report)
+    for (const update of [...updates, ...this.state()]) merged.apply(update, 'storage')
+    this.#history = merged.state()
+    this.#rebuild()
+    this.#condenseHistory()
+    const [update] = this.#history as [Update]
+    const changes = Changes.everything(this.#doc)
+    this.#events.emit({ source: 'app', update, changes, waiting: this.isWaiting, goesFirst: true })
   }
 
   /**
@@ -155,20 +170,10 @@ export class Replica {
     return parts.length > 0 ? [mergeUpdates(parts)] : []
   }
 
-  #warnIfRefusable(changes: Changes): void {
-    try {
-      for (const { items } of changes.runs(this.#doc)) items.forEach(checkStruct)
-    } catch (cause) {
-      this.#report(
-        wrapError('LimitExceeded', 'An edit is kept, but peers refuse it until it is undone', cause),
-      )
-    }
-  }
-
   #shouldPark(update: Update, decoded?: DecodedUpdate): boolean {
     if (PARKING_RATIO * update.bytes.length >= this.waitingBytes) return false
     const { structs, ds } = decoded ?? decodeTrusted(update)
-    const stateOf = (client: number): number => Y.getState(this.#doc.store, client)
+    const stateOf = (client: number): number => clockOf(this.#doc, client)
     return (
       structs.length + ds.clients.size > 0 &&
       structs.every(({ id }) => id.clock > stateOf(id.client)) &&
@@ -203,8 +208,7 @@ export class Replica {
 
   /** A bad update that was waiting must not block the good one that releases it. */
   #integrateWithoutWaiting(update: Update): Changes | undefined {
-    this.#doc.store.pendingStructs = null
-    this.#doc.store.pendingDs = null
+    dropPendingUpdates(this.#doc)
     this.#unpark()
     try {
       const changes = this.#integrate(update)
@@ -263,12 +267,6 @@ function tooMuchWaits(): SdkError {
 }
 
 function emptyDoc(): Y.Doc {
-  return new Y.Doc({ guid: 'replica' })
-}
-
-/** What Yjs holds back until the updates it depends on arrive. It fires no event for these. */
-export function pendingUpdates({ store }: Y.Doc): Update[] {
-  return [store.pendingStructs?.update, store.pendingDs].flatMap((bytes) =>
-    bytes ? [{ encoding: 2 as const, bytes }] : [],
-  )
+  const doc: Y.Doc = new Y.Doc({ guid: 'replica', gcFilter: () => !keepsHistory(doc) })
+  return doc
 }

@@ -85,7 +85,7 @@ function checkRange(client: number, clock: number, length: number): void {
 }
 
 /** Refuses what Yjs would take now, and fail on once it is no longer waiting or is encoded again. */
-export function checkStruct(struct: Y.AbstractStruct): void {
+function checkStruct(struct: Y.AbstractStruct): void {
   checkRange(struct.id.client, struct.id.clock, struct.length)
   if (!(struct instanceof Y.Item)) return
   const { id, origin, rightOrigin, parent, content } = struct

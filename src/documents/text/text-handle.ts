@@ -95,10 +95,10 @@ export abstract class TextHandle extends DocumentHandle {
   #setAgainAfter(showStored: () => void): void {
     const text = this.getText()
     const restoreFormats = this.saveFormats()
-    this.view.edit(() => this.ytext.delete(0, this.ytext.length), 'ignored')
+    this.view.editOnLoad(() => this.ytext.delete(0, this.ytext.length), 'ignored')
     showStored()
     this.view.undoHistory.clear()
-    this.view.edit((transaction) => {
+    this.view.editOnLoad((transaction) => {
       for (const splice of textDifference(this.getText(), text)) this.splice(splice, transaction)
       restoreFormats()
     })

@@ -77,11 +77,19 @@ export async function findDisagreement(devices: readonly Device[]): Promise<stri
       const { storage, sync } = session.status
       if (storage === 'loading' || storage === 'saving')
         busy ??= `${device.name} is still ${storage} ${where}`
+      if (session.needsAttention) continue
       if (storage === 'failed' && !device.disk.fault?.times)
         busy ??= `${device.name} has yet to try its mended disk ${where}`
-      if (writer && sync === 'syncing' && storage !== 'failed')
-        busy ??= `${device.name} is still syncing ${where}`
+      // Nobody counts as synced with a peer that can't store.
+      const isBlocked =
+        storage === 'failed' ||
+        session.peers().some(({ peerId }) => cannotStore(byPeerId.get(peerId), session))
+      if (writer && sync === 'syncing' && !isBlocked) busy ??= `${device.name} is still syncing ${where}`
     }
   }
   return busy
+}
+
+function cannotStore(device: Device | undefined, { sessionId }: Session): boolean {
+  return device?.client.getSession(sessionId)?.status.storage === 'failed'
 }

@@ -244,7 +244,12 @@ export class Simulation {
       disk.fault = undefined
       host.thaw()
     }
-    await this.until(Promise.all(alive.map(({ client }) => client.close())))
+    const closings = alive.map(({ client }) => {
+      // An edit that can't be stored has been reported, and is no fault of the simulation's end.
+      const isExpected = client.sessionIds().some((id) => client.getSession(id)?.needsAttention)
+      return isExpected ? Promise.allSettled([client.close()]) : client.close()
+    })
+    await this.until(Promise.all(closings))
   }
 
   /** @internal */

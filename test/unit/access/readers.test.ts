@@ -143,7 +143,10 @@ test("a reader's edit through ydoc is reported, and reaches neither peers, stora
   const [notes, before] = [reader.session.openTextDoc('notes'), await reader.session.export()]
   await notes.loaded
   notes.ytext.insert(0, 'un')
-  await Promise.all([reader, other].map(({ session }) => session.whenSynced()))
+  await expect(reader.session.flush()).rejects.toMatchObject({ code: 'AccessDenied' })
+  await expect(reader.session.whenSynced()).rejects.toMatchObject({ code: 'SyncError' })
+  expect(reader.session.status).toMatchObject({ storage: 'failed', sync: 'syncing' })
+  await other.session.whenSynced()
   expect(reader.errors()).toMatchObject([{ code: 'AccessDenied' }])
   expect(await reader.session.export()).toEqual(before)
   for (const { session } of [writer, other]) expect(await textOf(session, 'notes')).toBe('true')

@@ -196,7 +196,7 @@ test('an edit over the limit is refused through our methods, and saved and repor
   expect(await textOf(reloaded(a).session, 't')).toBe(large)
 })
 
-test('a value nested too deep is saved and reported, refused by peers, and syncs again once removed', async () => {
+test('a value nested too deep is reported as unsaved until it is removed, and peers refuse nothing', async () => {
   const [a, b] = await chain({}, {})
   const doc = a.session.openYDoc('raw')
   await doc.loaded
@@ -204,12 +204,9 @@ test('a value nested too deep is saved and reported, refused by peers, and syncs
   doc.ydoc.getMap().set('fine', nested(limits.MAX_VALUE_DEPTH))
   await a.session.whenSynced()
   doc.ydoc.getMap().set('deep', nested(limits.MAX_VALUE_DEPTH + 2))
-  await a.session.flush()
-  expect(messagesOf(a)).toMatch(/peers refuse it until it is undone/)
-  await expect.poll(() => messagesOf(b)).toMatch(/nested more than 500 levels/)
-  const copy = reloaded(a).session.openYDoc('raw')
-  await copy.loaded
-  expect(copy.ydoc.getMap().has('deep')).toBe(true)
+  await expect(a.session.flush()).rejects.toThrow(/"raw" holds a value nested over 500 levels/)
+  await expect(a.session.whenSynced()).rejects.toThrow(/nested over 500 levels/)
+  expect(b.errors()).toEqual([])
 
   doc.ydoc.getMap().delete('deep')
   await a.session.whenSynced()
@@ -263,7 +260,7 @@ test('verify names the documents in which two replicas used one client id, thoug
     await write(session, 'sound', text)
   }
   await a.session.connect()
-  await a.session.whenSynced()
+  await a.session.sync.requestSync('b')
   expect(await a.session.merkleRoot()).toBe(await b.session.merkleRoot())
   expect(await a.session.verify('b')).toEqual(['twins'])
 })

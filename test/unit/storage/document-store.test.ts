@@ -76,6 +76,36 @@ test('edits are handed to storage at once when the page hides, and while it is h
   expect(await storedText(adapter.inner, 'doc')).toBe('ab')
 })
 
+test.each(['leave', 'hide'])(
+  "one's own edit is urgent at %s, though a peer's was waiting first",
+  async (event) => {
+    const adapter = watched()
+    const { store, runtime } = openStore(adapter)
+    const { append, replica } = await editor(store, 'doc')
+    const source = await editor(openStore(new MemoryStorage()).store, 'source')
+    source.append('theirs')
+    if (event === 'hide') runtime.fire('hide')
+    replica.apply(source.replica.state()[0], 'peer')
+    append('ours')
+    if (event === 'leave') runtime.fire('leave')
+    await Promise.resolve()
+    expect(adapter.count('set')).toBe(1)
+  },
+)
+
+test("one's own edit whose write failed is tried once more when the page is left", async () => {
+  const adapter = watched()
+  const { store, runtime } = openStore(adapter)
+  const { append } = await editor(store, 'doc')
+  adapter.fail(['set'])
+  append('ours')
+  await expect(store.flush()).rejects.toThrow('disk on fire')
+  adapter.heal()
+  runtime.fire('leave')
+  await nextTask()
+  expect(await storedText(adapter.inner, 'doc')).toBe('ours')
+})
+
 test('the document being typed into is saved ahead of a backlog from peers', async () => {
   const adapter = watched()
   const { store } = openStore(adapter)

@@ -28,7 +28,7 @@ export function manualRuntime() {
     onHide: on(listeners.hide),
     onLeave: on(listeners.leave),
     onWake: on(listeners.wake),
-    fire(event: 'hide' | 'wake') {
+    fire(event: 'hide' | 'leave' | 'wake') {
       for (const listener of listeners[event]) listener()
     },
     leftRunning: () => timers.size + listeners.hide.size + listeners.leave.size + listeners.wake.size,

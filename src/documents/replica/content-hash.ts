@@ -1,14 +1,13 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { createEncoder, type Encoder, toUint8Array, writeAny, writeVarString } from 'lib0/encoding'
 import * as Y from 'yjs'
-
-type AnyType = Y.Doc['share'] extends Map<string, infer Type> ? Type : never
+import { firstItem, itemsByKey, type SharedType, wasEverEdited } from './yjs-internals.ts'
 
 /** A hash of what a document shows, however its history split it into items. Leaves hash the history. */
 export function contentHash(doc: Y.Doc): Uint8Array {
   const encoder = createEncoder()
   const types = sortedByKey(doc.share).flatMap(([name, root]) =>
-    hasContent(root) ? [{ name, type: root }] : [],
+    wasEverEdited(root) ? [{ name, type: root }] : [],
   )
   // Nested types join the end of the list, so that depth costs no stack.
   const writeItem = (item: Y.Item): void => {
@@ -20,7 +19,7 @@ export function contentHash(doc: Y.Doc): Uint8Array {
   for (const { name, type } of types) {
     writeVarString(encoder, `type ${name}`)
     let text = ''
-    for (let item = type._start; item; item = item.right) {
+    for (let item = firstItem(type); item; item = item.right) {
       if (item.deleted) continue
       if (item.content instanceof Y.ContentString) text += item.content.str
       else {
@@ -30,7 +29,7 @@ export function contentHash(doc: Y.Doc): Uint8Array {
       }
     }
     writeVarString(encoder, `text ${text}`)
-    for (const [key, item] of sortedByKey(type._map)) {
+    for (const [key, item] of sortedByKey(itemsByKey(type))) {
       if (item.deleted) continue
       writeVarString(encoder, `key ${key}`)
       writeItem(item)
@@ -47,11 +46,7 @@ function writeValues(encoder: Encoder, content: Y.Item['content']): void {
   else for (const value of content.getContent()) writeAny(encoder, value)
 }
 
-function hasContent(type: AnyType): boolean {
-  return type._start !== null || type._map.size > 0
-}
-
-function nameOf(type: AnyType): string {
+function nameOf(type: SharedType): string {
   return type instanceof Y.XmlElement ? type.nodeName : ''
 }
 

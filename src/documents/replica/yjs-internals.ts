@@ -1,0 +1,105 @@
+// All that we use of Yjs beyond its documented API. test/unit/replica/yjs-internals.test.ts checks each
+// assumption, so that a new Yjs which breaks one fails there, by name.
+
+import type { Awareness } from 'y-protocols/awareness'
+import * as Y from 'yjs'
+import type { Update } from './update.ts'
+
+/** What a document's history is made of. A `GC` stands for items whose parent was deleted. */
+export type Struct = Y.Item | Y.GC
+export type SharedType = Y.Doc['share'] extends Map<string, infer Type> ? Type : never
+export type DeleteSet = Y.Snapshot['ds']
+
+// A document's history
+
+/** For each client, its structs in the order of their clocks. */
+export function structsByClient(doc: Y.Doc): ReadonlyMap<number, readonly Struct[]> {
+  return doc.store.clients
+}
+
+/** The clock that this client's next item will have. */
+export function clockOf(doc: Y.Doc, client: number): number {
+  return Y.getState(doc.store, client)
+}
+
+/** The structs of one client that overlap the clocks from `from` up to `to`. */
+export function structsBetween(doc: Y.Doc, client: number, from: number, to = Infinity): Struct[] {
+  const all = doc.store.clients.get(client)
+  const end = Math.min(to, clockOf(doc, client))
+  if (!all || from >= end) return []
+  return all.slice(Y.findIndexSS(all, from), Y.findIndexSS(all, end - 1) + 1)
+}
+
+/** What Yjs holds back until the updates that it depends on arrive. It fires no event for these. */
+export function pendingUpdates({ store }: Y.Doc): Update[] {
+  const parts = [store.pendingStructs?.update, store.pendingDs]
+  return parts.flatMap((bytes) => (bytes ? [{ encoding: 2 as const, bytes }] : []))
+}
+
+export function dropPendingUpdates({ store }: Y.Doc): void {
+  store.pendingStructs = null
+  store.pendingDs = null
+}
+
+/** Frees the content of deleted items that nothing keeps any longer. */
+export function collectGarbage(doc: Y.Doc, deletions: DeleteSet): void {
+  if (doc.gc) Y.tryGc(deletions, doc.store, doc.gcFilter)
+}
+
+// Shared types
+
+/** The start of a list or a text. Follow `right` from it; deleted items are in the chain too. */
+export function firstItem(type: Pick<SharedType, '_start'>): Y.Item | null {
+  return type._start
+}
+
+/** The newest item for each key of a map or of an element's attributes, deleted or not. */
+export function itemsByKey(type: Pick<SharedType, '_map'>): ReadonlyMap<string, Y.Item> {
+  return type._map
+}
+
+/** False for a root that was asked for by name, and never written to. */
+export function wasEverEdited(type: SharedType): boolean {
+  return type._start !== null || type._map.size > 0
+}
+
+export function hasFormatting(ytext: Y.Text): boolean {
+  return ytext._hasFormatting
+}
+
+/** Items whose position Yjs remembers from recent edits. */
+export function knownPositions(ytext: Y.Text): readonly { p: Y.Item; index: number }[] {
+  return ytext._searchMarker ?? []
+}
+
+/** Call it after integrating an item by hand, which the remembered positions don't account for. */
+export function forgetKnownPositions(ytext: Y.Text): void {
+  ytext._searchMarker?.splice(0)
+}
+
+/** The document that holds this subdocument. */
+export function parentOf(doc: Y.Doc): Y.Doc | undefined {
+  return (doc._item?.parent as SharedType | undefined)?.doc ?? undefined
+}
+
+// Transactions
+
+/** The transaction whose function is running now. */
+export function runningTransaction(doc: Y.Doc): Y.Transaction | undefined {
+  return doc._transaction ?? undefined
+}
+
+/** True also while the observers of a transaction are being called. */
+export function isTransacting(doc: Y.Doc): boolean {
+  return doc._transactionCleanups.length > 0
+}
+
+/** After a remote change to a text, Yjs deletes formats that it finds redundant. Call this from `afterTransaction`. */
+export function skipFormatCleanup(transaction: Y.Transaction): void {
+  transaction._needFormattingCleanup = false
+}
+
+/** The timer expires peers after 30 s, and would keep Node alive. */
+export function stopExpiryTimer(awareness: Awareness): void {
+  clearInterval(awareness._checkInterval)
+}
