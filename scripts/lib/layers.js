@@ -1,17 +1,34 @@
 import { posix } from 'node:path'
 import ts from 'typescript'
 
-const KIT = ['base', 'documents', 'presence', 'storage', 'transport', 'channel', 'sync']
+const KIT = [
+  'base',
+  'crypto',
+  'replica',
+  'documents',
+  'presence',
+  'storage',
+  'signaling',
+  'transport',
+  'channel',
+  'overlay',
+  'sync',
+  'messaging',
+]
 
 /** Each layer, with those that it may import. Biome checks that single files form no cycle. */
 const LAYERS = {
   base: [],
-  documents: ['base'],
+  crypto: ['base'],
+  replica: ['base'],
+  documents: ['base', 'replica'],
   presence: ['base', 'documents'],
-  storage: ['base', 'documents'],
+  storage: ['base', 'replica'],
   transport: ['base'],
-  channel: ['base', 'transport'],
-  sync: ['base', 'documents', 'presence', 'storage', 'transport', 'channel'],
+  channel: ['base', 'crypto', 'transport'],
+  overlay: ['base', 'crypto', 'channel'],
+  messaging: ['base', 'overlay'],
+  sync: ['base', 'replica', 'storage', 'channel', 'overlay'],
   client: KIT,
   index: [...KIT, 'client'],
   bindings: [...KIT, 'client', 'index'],

@@ -1,6 +1,6 @@
 import { deflateSync, Inflate } from 'fflate'
+import { Reader, Writer } from './binary.ts'
 import { toSdkError } from './errors.ts'
-import { Reader, Writer } from './wire.ts'
 
 /** Below this, deflate's tables cost more time than its savings are worth. */
 const MIN_BYTES = 512

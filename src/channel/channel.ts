@@ -1,13 +1,13 @@
+import { Reader, Writer } from '../base/binary.ts'
 import { concatBytes, NO_BYTES } from '../base/bytes.ts'
 import { type Deferred, deferred } from '../base/deferred.ts'
 import { SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { MAX_FRAME_BYTES, MAX_FRAMES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { type Runtime, Timer } from '../base/runtime.ts'
-import { Reader, Writer } from '../base/wire.ts'
-import type { Hello } from './hello.ts'
+import { type ChannelKeys, NOISE_TAG_BYTES, seal, unseal } from '../crypto/noise.ts'
+import type { Greeting } from './greeting.ts'
 import { Liveness } from './liveness.ts'
-import { type ChannelKeys, NOISE_TAG_BYTES, seal, unseal } from './noise.ts'
 import { FIRST_SIGNAL, isOfTransfer, Joiner, Splitter, type Stream } from './streams.ts'
 
 /** A `receipt` only shows that data is arriving. Peers ignore signals that they don't know. */
@@ -48,7 +48,7 @@ export interface ChannelOptions {
   /** Copies the body into a data frame at once, sends that, and resolves when there is room for more. */
   transmit(body: Uint8Array): Promise<void>
   /** Checks the peer's first frame, or throws. */
-  readHello(bytes: Uint8Array): Hello
+  readGreeting(bytes: Uint8Array): Greeting
   onOpen(): void
   /** May throw an `SdkError`, which ends the channel. */
   onMessage(message: Uint8Array): void
@@ -61,7 +61,7 @@ export class Channel {
   readonly route: Route
   readonly id: number
   /** Nothing is believed of the peer until its greeting is checked. */
-  peer: Hello = { readOnly: true, autoSync: false }
+  peer: Greeting = { readOnly: true, autoSync: false }
   readonly #options: ChannelOptions
   readonly #splitter = new Splitter()
   readonly #joiner = new Joiner()
@@ -205,7 +205,7 @@ export class Channel {
 
   #open(first: number, hello: Uint8Array): void {
     if (first !== SIGNALS.hello) throw new SdkError('SerializationError', 'Its first frame is not a greeting')
-    this.peer = this.#options.readHello(hello)
+    this.peer = this.#options.readGreeting(hello)
     this.#state = 'open'
     this.#options.onOpen()
     if (this.isOpen) this.#liveness.start()

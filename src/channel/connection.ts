@@ -1,14 +1,14 @@
+import { Writer } from '../base/binary.ts'
 import { NO_BYTES } from '../base/bytes.ts'
 import { quote, type ReportError, SdkError, wrapError } from '../base/errors.ts'
 import { MAX_BAD_FRAMES, MAX_HANDSHAKES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { backoffMs, type Runtime, randomUint32, Timer } from '../base/runtime.ts'
-import { Writer } from '../base/wire.ts'
+import type { Credentials } from '../crypto/credentials.ts'
+import { NOISE_KEY_BYTES, NoiseHandshake } from '../crypto/noise.ts'
 import { Channel, type ChannelEnd, type Route } from './channel.ts'
-import type { Credentials } from './credentials.ts'
-import { encodeFrame, type Frame, PROTOCOL_VERSION, SESSION_TAG_BYTES } from './frames.ts'
-import { decodeHello, encodeHello } from './hello.ts'
-import { NOISE_KEY_BYTES, NoiseHandshake } from './noise.ts'
+import { encodeFrame, type Frame, PROTOCOL_VERSION, SESSION_TAG_BYTES } from './frame-codec.ts'
+import { decodeGreeting, encodeGreeting } from './greeting.ts'
 
 /** A handshake that hasn't finished by then starts afresh. It doubles, so a slow link gets there too. */
 const HANDSHAKE_MS = { first: 1000, max: 8000 }
@@ -189,7 +189,8 @@ export class Connection {
     const { peerId, route } = this.path
     const keys = handshake.finish()
     const { handshakeHash } = keys
-    const greet = (): void => channel.greet(encodeHello(credentials, autoSync, { handshakeHash, initiator }))
+    const greet = (): void =>
+      channel.greet(encodeGreeting(credentials, autoSync, { handshakeHash, initiator }))
     const channel: Channel = new Channel({
       runtime,
       peerId,
@@ -197,8 +198,8 @@ export class Connection {
       id,
       keys,
       transmit: (body) => this.#send(this.#frame('data', id, body)),
-      readHello: (bytes) => {
-        const hello = decodeHello(bytes, credentials, { handshakeHash, initiator: !initiator })
+      readGreeting: (bytes) => {
+        const hello = decodeGreeting(bytes, credentials, { handshakeHash, initiator: !initiator })
         if (route !== 'mesh' || !hello.readOnly || this.#current?.peer.readOnly !== false) return hello
         throw new SdkError('AccessDenied', 'A reader used the id of a writer')
       },

@@ -1,8 +1,8 @@
 import { invalidArgument } from '../base/arguments.ts'
 import { toWellFormed } from '../base/bytes.ts'
 import { SdkError } from '../base/errors.ts'
-import { type Credentials, keyCredentials, openCredentials } from '../channel/credentials.ts'
-import { parseKey } from '../channel/keys.ts'
+import { type Credentials, keyCredentials, openCredentials } from '../crypto/credentials.ts'
+import { parseKey } from '../crypto/keys.ts'
 
 export interface SessionOptions {
   /** From `generateKey` or `readOnlyKey`. With neither key nor password, whoever knows the id can join. */
@@ -37,5 +37,7 @@ export function resolveAccess(
 export function isSameAccess(a: Access, b: Access): boolean {
   if ('password' in a || 'password' in b)
     return 'password' in a && 'password' in b && a.password === b.password
-  return a.credentials.space === b.credentials.space && a.credentials.readOnly === b.credentials.readOnly
+  return (
+    a.credentials.storageId === b.credentials.storageId && a.credentials.readOnly === b.credentials.readOnly
+  )
 }

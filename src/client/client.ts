@@ -6,7 +6,7 @@ import { createNetwork, MemoryTransport } from '../transport/memory/memory-trans
 import type { NetworkTransport } from '../transport/transport.ts'
 import { isSameAccess, resolveAccess, type SessionOptions } from './access.ts'
 import { type ClientConfig, resolveConfig } from './client-config.ts'
-import { clientClosed, Links } from './links.ts'
+import { ClientNetwork, clientClosed } from './client-network.ts'
 import { Session } from './session.ts'
 import { type ClientParts, SessionState } from './session-state.ts'
 import { StorePool } from './store-pool.ts'
@@ -20,7 +20,7 @@ export class Client {
   readonly #parts: ClientParts
   readonly #sessions = new Map<string, { session: Session; state: SessionState }>()
   /** For each session that was closed, the close itself and the name of its stored data. */
-  readonly #closedSessions = new Map<string, { closing: Promise<unknown>; space: string | undefined }>()
+  readonly #closedSessions = new Map<string, { closing: Promise<unknown>; storageId: string | undefined }>()
   readonly #closings = new Set<Promise<unknown>>()
   #closing: Promise<void> | undefined
 
@@ -33,7 +33,7 @@ export class Client {
     this.#parts = {
       settings,
       stores: new StorePool(settings.storage, settings.runtime),
-      links: new Links(settings, { report: this.#report, onErase: this.#onErasedElsewhere }),
+      network: new ClientNetwork(settings, { report: this.#report, onErase: this.#onErasedElsewhere }),
     }
   }
 
@@ -93,20 +93,20 @@ export class Client {
   /** Links to a peer, and ends a `disconnectPeer`. */
   async connectPeer(peerId: string): Promise<void> {
     this.#checkPeer(peerId)
-    await this.#parts.links.connect(peerId)
+    await this.#parts.network.connect(peerId)
   }
 
   /** Closes the link and keeps it closed until `connectPeer`. Edits may still pass through other peers. */
   async disconnectPeer(peerId: string): Promise<void> {
     this.#checkPeer(peerId)
     for (const { state } of this.#sessions.values()) state.sendEdits()
-    await this.#parts.links.disconnect(peerId)
+    await this.#parts.network.disconnect(peerId)
     for (const { state } of this.#sessions.values()) state.network?.overlay.settle()
   }
 
   /** The peers that the transport has a link to, in whichever session. */
   connectedPeers(): string[] {
-    return this.#parts.links.connectedPeers()
+    return this.#parts.network.connectedPeers()
   }
 
   /** Saves, and leaves no timer, socket or listener. Rejects with `StorageError` if edits could not be saved. */
@@ -116,14 +116,14 @@ export class Client {
   }
 
   async #shutDown(): Promise<void> {
-    const { links, stores, settings } = this.#parts
+    const { network, stores, settings } = this.#parts
     const states = [...this.#sessions.values()].map(({ state }) => state)
     for (const id of this.sessionIds()) this.#track(this.#close(id, true))
     // A save that fails here is tried once more by the pool, whose failure is the one that counts.
     await Promise.allSettled([...this.#closings])
     const outcomes = await Promise.allSettled([
       stores.close().finally(() => settings.storage.close?.()),
-      links.close(),
+      network.close(),
     ])
     for (const outcome of outcomes) {
       if (outcome.status === 'rejected') throw toSdkError('Internal', 'Closing failed', outcome.reason)
@@ -135,9 +135,9 @@ export class Client {
     const state = this.#sessions.get(id)?.state
     if (!state) return this.#closeAgain(id)
     this.#sessions.delete(id)
-    const closed = { space: state.space, closing: Promise.resolve() }
+    const closed = { storageId: state.storageId, closing: Promise.resolve() }
     closed.closing = state.close(save).finally(() => {
-      closed.space = state.space
+      closed.storageId = state.storageId
     })
     this.#closedSessions.set(id, closed)
     return closed.closing
@@ -147,36 +147,36 @@ export class Client {
   async #closeAgain(id: string): Promise<void> {
     const closed = this.#closedSessions.get(id)
     await closed?.closing.catch((error: unknown) => {
-      if (closed.space === undefined) throw error
-      return this.#parts.stores.finishSaving(closed.space)
+      if (closed.storageId === undefined) throw error
+      return this.#parts.stores.finishSaving(closed.storageId)
     })
   }
 
   async #erase(id: string): Promise<void> {
-    const { links, stores } = this.#parts
+    const { network, stores } = this.#parts
     const closing = Promise.allSettled([this.#close(id, false)])
     // Without a wait where the name is known, so that a session created next finds the erasure under way.
-    if (this.#closedSessions.get(id)?.space === undefined) await closing
-    const space = this.#closedSessions.get(id)?.space
-    if (space === undefined) {
+    if (this.#closedSessions.get(id)?.storageId === undefined) await closing
+    const storageId = this.#closedSessions.get(id)?.storageId
+    if (storageId === undefined) {
       const remedy = 'Its stored data is found by its secret, so create the session first'
       throw new SdkError(
         'InvalidArgument',
         `Session ${quote(id)} can't be erased: it has not been open. ${remedy}`,
       )
     }
-    const tabsStopped = links.wiring().then(({ tabs }) => tabs?.transport.requestErase(space))
-    await stores.erase(space, tabsStopped)
+    const tabsStopped = network.parts().then(({ tabs }) => tabs?.transport.requestErase(storageId))
+    await stores.erase(storageId, tabsStopped)
     await tabsStopped
   }
 
-  readonly #onErasedElsewhere = async (space: string): Promise<void> => {
+  readonly #onErasedElsewhere = async (storageId: string): Promise<void> => {
     for (const [id, { state }] of this.#sessions) {
-      if (state.space !== space) continue
+      if (state.storageId !== storageId) continue
       state.emit({ type: 'erased' })
       this.#track(this.#close(id, false))
     }
-    await this.#parts.stores.discard(space)
+    await this.#parts.stores.discard(storageId)
   }
 
   readonly #report = (error: SdkError): void => {

@@ -3,12 +3,12 @@ import { invalidArgument } from '../base/arguments.ts'
 import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import type { DocumentHandle } from '../documents/document-handle.ts'
 import type { DocumentHost } from '../documents/document-view.ts'
-import { type DocumentKind, documentDeleted, kindMismatch } from '../documents/kinds.ts'
-import type { Update } from '../documents/replica/update.ts'
 import { TextHandle } from '../documents/text/text-handle.ts'
 import type { SessionPresence } from '../presence/session-presence.ts'
+import { type DocumentKind, documentDeleted, kindMismatch } from '../replica/kinds.ts'
+import type { Update } from '../replica/update.ts'
 import { saveConflictCopy } from '../storage/conflict-copy.ts'
-import type { DocumentStore, Hold } from '../storage/document-store.ts'
+import type { DocumentLease, DocumentStore } from '../storage/document-store.ts'
 import type { SessionEvent } from './session-events.ts'
 
 export interface OpenDocumentsOwner extends Pick<DocumentHost, 'runtime' | 'readOnly' | 'report'> {
@@ -30,7 +30,7 @@ export interface OpenRequest<Handle> {
 
 interface Opened {
   readonly handle: DocumentHandle
-  hold?: Hold
+  lease?: DocumentLease
   /** Set once it is closed. It may still be loading, for the sake of its early edits. */
   closed?: SdkError
 }
@@ -90,7 +90,7 @@ export class OpenDocuments {
     const mismatch = info && !info.deleted && kindMismatch(id, kind, info.kinds)
     if (mismatch) throw mismatch
 
-    const hold = store instanceof Promise ? undefined : store.hold(id)
+    const lease = store instanceof Promise ? undefined : store.lease(id)
     const handle = new request.Handle(id, peerId, {
       runtime,
       readOnly,
@@ -103,11 +103,11 @@ export class OpenDocuments {
         if (!opened.closed) this.close(id, 'was closed by ydoc.destroy()')
       },
     })
-    const opened: Opened = { handle, hold }
+    const opened: Opened = { handle, lease }
     if (ydoc) adopted.add(ydoc)
     this.#open.set(id, opened)
     presence.openDocument(id, handle.ydoc, handle instanceof TextHandle ? handle.ytext : undefined)
-    if (hold?.isLoaded && !(store instanceof Promise)) this.#attach(opened, hold, store, request.seed)
+    if (lease?.isLoaded && !(store instanceof Promise)) this.#attach(opened, lease, store, request.seed)
     else this.#loading.set(opened, this.#load(opened, store, request.seed))
     this.#owner.onStatusChanged()
     if (!opened.closed) this.#owner.emit({ type: 'documentOpened', documentId: id })
@@ -158,12 +158,12 @@ export class OpenDocuments {
     try {
       const store = await pending
       if (!this.#loading.has(opened)) return
-      const hold = opened.hold ?? store.hold(id)
-      opened.hold = hold
-      const failure = await hold.loaded.then(undefined, (cause) =>
+      const lease = opened.lease ?? store.lease(id)
+      opened.lease = lease
+      const failure = await lease.loaded.then(undefined, (cause) =>
         toSdkError('StorageError', 'Loading failed', cause),
       )
-      if (this.#loading.delete(opened)) this.#attach(opened, hold, store, seed, failure ?? undefined)
+      if (this.#loading.delete(opened)) this.#attach(opened, lease, store, seed, failure ?? undefined)
     } catch (cause) {
       const error = toSdkError('Internal', `Document ${quote(id)} could not be opened`, cause)
       if (hasEarlyEdits(opened)) opened.handle.view.loseEdit(error)
@@ -173,13 +173,19 @@ export class OpenDocuments {
     this.#owner.onStatusChanged()
   }
 
-  #attach(opened: Opened, hold: Hold, store: DocumentStore, seed?: Update, failure?: SdkError): void {
+  #attach(
+    opened: Opened,
+    lease: DocumentLease,
+    store: DocumentStore,
+    seed?: Update,
+    failure?: SdkError,
+  ): void {
     const { id, view } = opened.handle
     const info = store.info(id)
     const refusal = info?.deleted
       ? documentDeleted(id)
-      : (kindMismatch(id, view.kind, info?.kinds ?? []) ?? setAsideIfInConflict(opened, hold, store))
-    if (!refusal) view.attach(hold.replica, seed, failure)
+      : (kindMismatch(id, view.kind, info?.kinds ?? []) ?? setAsideIfInConflict(opened, lease, store))
+    if (!refusal) view.attach(lease.replica, seed, failure)
     // An app that typed without waiting for `loaded` may never look at its rejection.
     else if (hasEarlyEdits(opened)) view.loseEdit(refusal)
     const reason = refusal ?? opened.closed
@@ -211,7 +217,7 @@ export class OpenDocuments {
     const unsaved = this.#owner.readOnly || reason.code === 'DocumentNotFound' ? undefined : view.link.unsaved
     if (unsaved) this.#noteLoss(id, unsaved)
     view.end(reason)
-    opened.hold?.release()
+    opened.lease?.release()
     this.#owner.onStatusChanged()
   }
 
@@ -222,9 +228,13 @@ export class OpenDocuments {
 }
 
 /** Merging would garble both the stored content and the view's, so the view's is kept as a document of its own. */
-function setAsideIfInConflict({ handle }: Opened, hold: Hold, store: DocumentStore): SdkError | undefined {
+function setAsideIfInConflict(
+  { handle }: Opened,
+  lease: DocumentLease,
+  store: DocumentStore,
+): SdkError | undefined {
   const { link } = handle.view
-  if (!link.contradicts(hold.replica)) return undefined
+  if (!link.contradicts(lease.replica)) return undefined
   const copyId = saveConflictCopy(store, handle.id, link.replica)
   return new SdkError(
     'SyncError',

@@ -1,20 +1,20 @@
 import { equalBytes } from '../base/bytes.ts'
 import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
-import type { Credentials } from '../channel/credentials.ts'
-import { type Member, Overlay } from '../channel/overlay/overlay.ts'
+import type { Credentials } from '../crypto/credentials.ts'
+import { decodeAppMessage } from '../messaging/app-messages.ts'
+import { type Member, Overlay } from '../overlay/overlay.ts'
 import type { SessionPresence } from '../presence/session-presence.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import { Replicator } from '../sync/replicator.ts'
 import { SyncCalls } from '../sync/sync-calls.ts'
-import { decodeAppMessage } from './app-messages.ts'
 import type { ClientSettings } from './client-config.ts'
-import type { Wiring } from './links.ts'
+import type { NetworkParts } from './client-network.ts'
 import { PeerRecords } from './peer-records.ts'
 import type { PeerInfo, PeerSyncState, SessionEvent } from './session-events.ts'
 
 export interface SessionNetworkOptions {
   readonly settings: ClientSettings
-  readonly wiring: Wiring
+  readonly parts: NetworkParts
   readonly credentials: Credentials
   readonly store: DocumentStore
   readonly presence: SessionPresence
@@ -99,11 +99,11 @@ export class SessionNetwork {
 
   /** Tabs sync whether or not the session is on the network. */
   setOnline(isOnline: boolean): void {
-    const { switchboard, tabs } = this.#options.wiring
-    tabs?.switchboard.attach(this.overlay.endpoint)
-    if (isOnline) switchboard.attach(this.overlay.endpoint)
+    const { multiplexer, tabs } = this.#options.parts
+    tabs?.multiplexer.attach(this.overlay.endpoint)
+    if (isOnline) multiplexer.attach(this.overlay.endpoint)
     else {
-      switchboard.detach(this.overlay.endpoint)
+      multiplexer.detach(this.overlay.endpoint)
       this.overlay.settle()
     }
   }
@@ -137,19 +137,19 @@ export class SessionNetwork {
   sendMessage(payload: Uint8Array, to: string | undefined): boolean {
     this.overlay.settle()
     if (to === undefined) this.overlay.broadcast('message', payload)
-    else if (this.#members.has(to)) this.overlay.whispers.send(to, payload)
+    else if (this.#members.has(to)) this.overlay.directMessages.send(to, payload)
     else return false
     return true
   }
 
   close(): void {
     this.#isClosed = true
-    const { switchboard, tabs } = this.#options.wiring
+    const { multiplexer, tabs } = this.#options.parts
     this.calls.close(new SdkError('SyncError', 'The session was closed before it had synced'))
     this.replicator.close()
     this.overlay.close()
-    switchboard.detach(this.overlay.endpoint)
-    tabs?.switchboard.detach(this.overlay.endpoint)
+    multiplexer.detach(this.overlay.endpoint)
+    tabs?.multiplexer.detach(this.overlay.endpoint)
     this.#members.clear()
   }
 

@@ -2,13 +2,13 @@ import { bytesToHex } from '@noble/hashes/utils.js'
 import { deferred } from '../base/deferred.ts'
 import { Emitter } from '../base/emitter.ts'
 import { logError, quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
-import { type Credentials, passwordCredentials } from '../channel/credentials.ts'
+import { type Credentials, passwordCredentials } from '../crypto/credentials.ts'
 import { SessionPresence } from '../presence/session-presence.ts'
 import type { DocumentStore, StoreEvent } from '../storage/document-store.ts'
 import type { RoomHandle, SignalingState } from '../transport/transport.ts'
 import type { Access } from './access.ts'
 import type { ClientSettings } from './client-config.ts'
-import type { Links, Wiring } from './links.ts'
+import type { ClientNetwork, NetworkParts } from './client-network.ts'
 import { OpenDocuments } from './open-documents.ts'
 import type { SessionEvent, SessionStatus } from './session-events.ts'
 import type { SessionNetwork } from './session-network.ts'
@@ -18,7 +18,7 @@ import type { StorePool } from './store-pool.ts'
 /** What a session uses of its client. */
 export interface ClientParts {
   readonly settings: ClientSettings
-  readonly links: Links
+  readonly network: ClientNetwork
   readonly stores: StorePool
 }
 
@@ -79,12 +79,12 @@ export class SessionState {
       },
     })
     if ('credentials' in access) this.#unlock(access.credentials)
-    else client.links.whenWired((wiring) => void this.#stretch(access.password, wiring))
+    else client.network.whenReady((parts) => void this.#stretch(access.password, parts))
   }
 
   /** The name of the stored session, once the secret is ready. */
-  get space(): string | undefined {
-    return this.#unlocked?.credentials.space
+  get storageId(): string | undefined {
+    return this.#unlocked?.credentials.storageId
   }
 
   readonly emit = (event: SessionEvent): void => this.events.emit(event)
@@ -152,7 +152,7 @@ export class SessionState {
   }
 
   async settledNetwork(): Promise<SessionNetwork> {
-    await Promise.all([this.settledStore(), this.client.links.wiring()])
+    await Promise.all([this.settledStore(), this.client.network.parts()])
     if (this.network && !this.#closed) return this.network
     throw new SdkError('SyncError', `Session ${quote(this.id)} was closed before it had synced`)
   }
@@ -189,11 +189,11 @@ export class SessionState {
     const { credentials, store } = this.#unlocked ?? (await this.#whenUnlocked.promise)
     await earlyEdits
     if (!save) return
-    await this.client.stores.release(credentials.space, store)
+    await this.client.stores.release(credentials.storageId, store)
     if (this.documents.unsaved) throw this.documents.unsaved
   }
 
-  async #stretch(password: string, { networking }: Wiring): Promise<void> {
+  async #stretch(password: string, { networking }: NetworkParts): Promise<void> {
     const checkWanted = (): void => {
       if (!this.#needsSecret) throw this.#closed
     }
@@ -209,17 +209,17 @@ export class SessionState {
   }
 
   #unlock(credentials: Credentials): void {
-    const { links, stores, settings } = this.client
-    const store = stores.acquire(credentials.space)
+    const { network, stores, settings } = this.client
+    const store = stores.acquire(credentials.storageId)
     this.#unlocked = { credentials, store }
     this.#whenUnlocked.resolve(this.#unlocked)
     if (this.#closed) return
     this.#unsubscribe = store.subscribe(this.#onStoreEvent)
-    links.whenWired((wiring) => {
+    network.whenReady((parts) => {
       if (this.#closed) return
-      this.network = new wiring.networking.SessionNetwork({
+      this.network = new parts.networking.SessionNetwork({
         settings,
-        wiring,
+        parts,
         credentials,
         store,
         presence: this.presence,
@@ -253,7 +253,7 @@ export class SessionState {
     return transport.join?.({
       topic: bytesToHex(topic),
       secret: signalSecret,
-      members: () => this.network?.overlay.topology.graph() ?? new Map([[peerId, []]]),
+      members: () => this.network?.overlay.graph.adjacency() ?? new Map([[peerId, []]]),
       relay: (to, signal) => this.network?.overlay.relaySignal(to, signal) ?? false,
       onSignalingState: (state) => {
         if (this.#isOnline) this.#signaling = state

@@ -8,12 +8,12 @@ import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import { type CollaborativeDoc, YDocHandle } from '../documents/document-handle.ts'
 import { JsonDoc } from '../documents/json/json-doc.ts'
 import { jsonSeed } from '../documents/json/json-seed.ts'
-import type { DocumentKind } from '../documents/kinds.ts'
 import { RichTextDoc } from '../documents/rich-text/rich-text-doc.ts'
 import { TextDoc } from '../documents/text/text-doc.ts'
 import { textSeed } from '../documents/text/text-handle.ts'
+import { encodeAppMessage } from '../messaging/app-messages.ts'
 import type { Awareness } from '../presence/awareness.ts'
-import { encodeAppMessage } from './app-messages.ts'
+import type { DocumentKind } from '../replica/kinds.ts'
 import type { PeerInfo, SessionEvent, SessionStatus } from './session-events.ts'
 import type { SessionState } from './session-state.ts'
 import { SyncManager } from './sync-manager.ts'
@@ -202,7 +202,7 @@ export class Session {
   async export(): Promise<Uint8Array> {
     const [store, { networking }] = await Promise.all([
       this.#state.settledStore(),
-      this.#state.client.links.wiring(),
+      this.#state.client.network.parts(),
     ])
     return networking.exportStore(store)
   }
@@ -218,7 +218,7 @@ export class Session {
     if (options.rename !== undefined) checkFunction('rename', options.rename)
     const [store, { networking }] = await Promise.all([
       this.#state.settledStore(),
-      this.#state.client.links.wiring(),
+      this.#state.client.network.parts(),
     ])
     await networking.importStore(store, bytes, options.rename)
   }

@@ -24,62 +24,62 @@ export class StorePool {
     this.#runtime = runtime
   }
 
-  acquire(space: string): DocumentStore {
-    const pooled = this.#stores.get(space) ?? { store: this.#create(space), users: 0 }
-    this.#stores.set(space, pooled)
+  acquire(storageId: string): DocumentStore {
+    const pooled = this.#stores.get(storageId) ?? { store: this.#create(storageId), users: 0 }
+    this.#stores.set(storageId, pooled)
     pooled.users++
     return pooled.store
   }
 
   /** Saves, and closes the store unless it is in use again. If saving fails, the store stays and keeps trying. */
-  async release(space: string, store: DocumentStore): Promise<void> {
-    const pooled = this.#stores.get(space)
+  async release(storageId: string, store: DocumentStore): Promise<void> {
+    const pooled = this.#stores.get(storageId)
     if (pooled?.store !== store) return
     pooled.users--
-    await this.finishSaving(space)
+    await this.finishSaving(storageId)
   }
 
   /** The second half of `release`, which may be repeated after it failed. */
-  async finishSaving(space: string): Promise<void> {
-    const pooled = this.#stores.get(space)
+  async finishSaving(storageId: string): Promise<void> {
+    const pooled = this.#stores.get(storageId)
     await pooled?.store.flush()
-    if (pooled?.users === 0 && this.#stores.get(space) === pooled) await this.discard(space)
+    if (pooled?.users === 0 && this.#stores.get(storageId) === pooled) await this.discard(storageId)
   }
 
   /** Closes the store without saving. */
-  discard(space: string): Promise<unknown> {
-    const store = this.#stores.get(space)?.store
-    this.#stores.delete(space)
-    return this.#track(space, Promise.all([this.#endings.get(space), store?.close()]))
+  discard(storageId: string): Promise<unknown> {
+    const store = this.#stores.get(storageId)?.store
+    this.#stores.delete(storageId)
+    return this.#track(storageId, Promise.all([this.#endings.get(storageId), store?.close()]))
   }
 
   /** Erases once `othersStopped` has settled. */
-  erase(space: string, othersStopped: Promise<unknown>): Promise<unknown> {
-    const stopped = Promise.allSettled([this.discard(space), othersStopped])
-    return this.#track(space, this.#create(space, stopped).close({ erase: true }))
+  erase(storageId: string, othersStopped: Promise<unknown>): Promise<unknown> {
+    const stopped = Promise.allSettled([this.discard(storageId), othersStopped])
+    return this.#track(storageId, this.#create(storageId, stopped).close({ erase: true }))
   }
 
   /** Gives stores whose last save failed one more try, and closes them whatever comes of it. */
   async close(): Promise<void> {
     const saves = await Promise.allSettled([...this.#stores.values()].map(({ store }) => store.flush()))
     await Promise.all([
-      ...[...this.#stores.keys()].map((space) => this.discard(space)),
+      ...[...this.#stores.keys()].map((storageId) => this.discard(storageId)),
       ...this.#endings.values(),
     ])
     for (const save of saves) if (save.status === 'rejected') throw save.reason
   }
 
-  #create(space: string, after = this.#endings.get(space)): DocumentStore {
+  #create(storageId: string, after = this.#endings.get(storageId)): DocumentStore {
     // If this fails, saves go on uncompressed, and a read that needs it tries again and reports the failure.
     loadCompression().catch(() => {})
-    return new DocumentStore({ adapter: this.#adapter, space, runtime: this.#runtime, after })
+    return new DocumentStore({ adapter: this.#adapter, storageId, runtime: this.#runtime, after })
   }
 
-  #track(space: string, ending: Promise<unknown>): Promise<unknown> {
+  #track(storageId: string, ending: Promise<unknown>): Promise<unknown> {
     const settled = Promise.allSettled([ending]).then(() => {
-      if (this.#endings.get(space) === settled) this.#endings.delete(space)
+      if (this.#endings.get(storageId) === settled) this.#endings.delete(storageId)
     })
-    this.#endings.set(space, settled)
+    this.#endings.set(storageId, settled)
     return ending
   }
 }

@@ -3,7 +3,7 @@
 
 import type * as Y from 'yjs'
 import { type Runtime, randomUint32 } from '../base/runtime.ts'
-import { parentOf } from './replica/yjs-internals.ts'
+import { parentOf } from '../replica/yjs-internals.ts'
 
 const givenIds = /* @__PURE__ */ new WeakMap<Y.Doc, number>()
 

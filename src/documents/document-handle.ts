@@ -4,10 +4,10 @@ import { checkBytes, checkFunction, checkId, invalidArgument } from '../base/arg
 import { SdkError } from '../base/errors.ts'
 import { MAX_EDIT_BYTES } from '../base/limits.ts'
 import { randomId } from '../base/random-id.ts'
+import { type DocumentKind, kindMismatch, kindsOfRoots } from '../replica/kinds.ts'
+import { Replica } from '../replica/replica.ts'
+import { decodeUpdate, ownCopy, toV1, type Update } from '../replica/update.ts'
 import { type DocumentEvent, type DocumentHost, DocumentView } from './document-view.ts'
-import { type DocumentKind, kindMismatch, kindsOfRoots } from './kinds.ts'
-import { Replica } from './replica/replica.ts'
-import { decodeUpdate, ownCopy, toV1, type Update } from './replica/update.ts'
 
 /** What every kind of document offers. Edits and reads are synchronous. */
 export interface CollaborativeDoc {

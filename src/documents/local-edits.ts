@@ -1,7 +1,7 @@
 import * as Y from 'yjs'
-import { Changes } from './replica/changes.ts'
-import type { Update } from './replica/update.ts'
-import { pendingUpdates, runningTransaction, structsBetween } from './replica/yjs-internals.ts'
+import { Changes } from '../replica/changes.ts'
+import type { Update } from '../replica/update.ts'
+import { pendingUpdates, runningTransaction, structsBetween } from '../replica/yjs-internals.ts'
 import { storableContent } from './storable.ts'
 
 /** A value in the view that storage and peers have as null. */

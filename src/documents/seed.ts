@@ -1,9 +1,9 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import * as Y from 'yjs'
 import { utf8 } from '../base/bytes.ts'
-import { type DocumentKind, ROOT_NAMES } from './kinds.ts'
-import { HISTORY_ROOT } from './replica/kept-history.ts'
-import type { Update } from './replica/update.ts'
+import { HISTORY_ROOT } from '../replica/kept-history.ts'
+import { type DocumentKind, ROOT_NAMES } from '../replica/kinds.ts'
+import type { Update } from '../replica/update.ts'
 
 /** Editors' client ids have 32 bits, so an id from here up is a seed's. */
 export const FIRST_SEED_CLIENT = 2 ** 32

@@ -1,8 +1,8 @@
 import * as Y from 'yjs'
+import { Reader, Writer } from '../base/binary.ts'
 import { SdkError } from '../base/errors.ts'
 import { checkJson, isPlainObject } from '../base/json.ts'
 import { MAX_ID_BYTES, MAX_PRESENCE_BYTES } from '../base/limits.ts'
-import { Reader, Writer } from '../base/wire.ts'
 import {
   type Cursor,
   NO_FIELDS,

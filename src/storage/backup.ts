@@ -1,13 +1,13 @@
 import { checkBytes, checkFunction, checkId } from '../base/arguments.ts'
+import { Reader, Writer } from '../base/binary.ts'
 import { concatBytes, equalBytes, NO_BYTES, utf8 } from '../base/bytes.ts'
 import * as compression from '../base/compression.ts'
 import { quote, SdkError, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENT_BYTES, MAX_DOCUMENTS, MAX_ID_BYTES, MAX_WAITING_BYTES } from '../base/limits.ts'
-import { Reader, Writer } from '../base/wire.ts'
-import { Replica } from '../documents/replica/replica.ts'
+import { Replica } from '../replica/replica.ts'
 import type { DocumentStore } from './document-store.ts'
-import { packUpdates, seal, unpackUpdates, unseal } from './envelope.ts'
 import { inParallel } from './pacer.ts'
+import { addChecksum, packUpdates, unpackUpdates, verifyChecksum } from './record-value.ts'
 import { PARALLEL_CALLS } from './store-context.ts'
 
 const SIGNATURE = 'reconverge export\n'
@@ -36,7 +36,7 @@ export async function exportStore(store: DocumentStore): Promise<Uint8Array> {
   entries.sort((a, b) => (a.id < b.id ? -1 : 1))
   const writer = new Writer()
   writer.list(entries, ({ id, packed }) => writer.string(id).bytes(packed))
-  return concatBytes([utf8(SIGNATURE), seal(SIGNATURE, EXPORT_VERSION, writer.finish())])
+  return concatBytes([utf8(SIGNATURE), addChecksum(SIGNATURE, EXPORT_VERSION, writer.finish())])
 }
 
 /**
@@ -74,7 +74,7 @@ function readEntries(bytes: Uint8Array): Entry[] {
   if (!equalBytes(bytes.subarray(0, SIGNATURE.length), utf8(SIGNATURE))) {
     throw new SdkError('SerializationError', 'The bytes are not a reconverge export')
   }
-  const { version, body } = unseal(SIGNATURE, bytes.subarray(SIGNATURE.length), WHAT)
+  const { version, body } = verifyChecksum(SIGNATURE, bytes.subarray(SIGNATURE.length), WHAT)
   if (version !== EXPORT_VERSION) {
     const message = `${WHAT} has format ${version}, and this version of reconverge reads format ${EXPORT_VERSION}. Update the app`
     throw new SdkError('SerializationError', message)
@@ -122,11 +122,11 @@ function applyPacked(replica: Replica, packed: Uint8Array): void {
 }
 
 async function withReplica(store: DocumentStore, id: string, use: (replica: Replica) => void): Promise<void> {
-  const hold = store.hold(id)
+  const lease = store.lease(id)
   try {
-    await hold.loaded
-    await store.pacer.run(() => use(hold.replica))
+    await lease.loaded
+    await store.pacer.run(() => use(lease.replica))
   } finally {
-    hold.release()
+    lease.release()
   }
 }

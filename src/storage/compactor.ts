@@ -22,7 +22,7 @@ export interface Compactable {
 }
 
 export interface CompactorContext<Document> extends Pick<StoreContext, 'runtime' | 'pacer' | 'report'> {
-  hold(id: string): { readonly loaded: Promise<void>; release(): void }
+  lease(id: string): { readonly loaded: Promise<void>; release(): void }
   /** No work on the document is under way any more. */
   settled(document: Document): void
 }
@@ -91,13 +91,13 @@ export class Compactor<Document extends Compactable = Compactable> {
   }
 
   async #rewrite(document: Document): Promise<void> {
-    const hold = this.#context.hold(document.id)
+    const lease = this.#context.lease(document.id)
     try {
-      await hold.loaded
+      await lease.loaded
       while (this.isAtWork(document)) await this.#running.get(document)
       await this.#run(document, 'asked')
     } finally {
-      hold.release()
+      lease.release()
     }
   }
 

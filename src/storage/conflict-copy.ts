@@ -1,7 +1,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { toWellFormed } from '../base/bytes.ts'
-import { contentHash } from '../documents/replica/content-hash.ts'
-import type { Replica } from '../documents/replica/replica.ts'
+import { contentHash } from '../replica/content-hash.ts'
+import type { Replica } from '../replica/replica.ts'
 import type { DocumentStore } from './document-store.ts'
 
 /** Leaves room for the suffix within the limit on ids, whatever the characters. */
@@ -16,11 +16,11 @@ export function saveConflictCopy(store: DocumentStore, id: string, replica: Repl
   const name = `${stem} (conflict ${bytesToHex(contentHash(replica.doc).subarray(0, 6))})`
   let copyId = name
   for (let number = 2; store.info(copyId)?.deleted; number++) copyId = `${name} ${number}`
-  const hold = store.hold(copyId)
+  const lease = store.lease(copyId)
   try {
-    for (const update of replica.state()) hold.replica.apply(update, 'view')
+    for (const update of replica.state()) lease.replica.apply(update, 'view')
   } finally {
-    hold.release()
+    lease.release()
   }
   return copyId
 }

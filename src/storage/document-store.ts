@@ -4,14 +4,14 @@ import { SdkError, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENTS } from '../base/limits.ts'
 import { Retry } from '../base/retry.ts'
 import { type Cancel, type Runtime, Timer } from '../base/runtime.ts'
-import type { DocumentKind } from '../documents/kinds.ts'
-import type { Replica } from '../documents/replica/replica.ts'
+import type { DocumentKind } from '../replica/kinds.ts'
+import type { Replica } from '../replica/replica.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
 import { Compactor } from './compactor.ts'
 import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
 import { IdleDocuments } from './idle-documents.ts'
 import { inParallel, Pacer } from './pacer.ts'
-import { documentIdOf, setAsidePrefix, spacePrefix } from './record-key.ts'
+import { documentIdOf, sessionPrefix, setAsidePrefix } from './record-key.ts'
 import { SaveQueue } from './save-queue.ts'
 import { PARALLEL_CALLS, STORAGE_BACKOFF, type StoreEvent } from './store-context.ts'
 import { type DocumentContext, StoredDocument } from './stored-document.ts'
@@ -24,14 +24,14 @@ const SECOND_LOOK_MS = 1000
 export interface StoreOptions {
   readonly adapter: StorageAdapter
   /** A URL-safe hash of the session's id and read secret. */
-  readonly space: string
+  readonly storageId: string
   readonly runtime: Runtime
   /** Storage isn't touched until this settles. */
   readonly after?: Promise<unknown> | undefined
 }
 
 /** Keeps a document's replica in memory. Whatever is applied to it is saved. */
-export interface Hold {
+export interface DocumentLease {
   readonly replica: Replica
   readonly isLoaded: boolean
   /** Rejects with a `StorageError` if reading fails. Reading is then retried, and merges when it works. */
@@ -79,13 +79,13 @@ export class DocumentStore {
       runtime,
       pacer: this.pacer,
       report,
-      hold: (id) => this.hold(id),
+      lease: (id) => this.lease(id),
       settled: (document) => this.#idle.offer(document),
     })
     this.#context = {
       compactor: this.#compactor,
       adapter: this.#adapter,
-      prefix: spacePrefix(options.space),
+      prefix: sessionPrefix(options.storageId),
       runtime,
       pacer: this.pacer,
       report,
@@ -151,9 +151,9 @@ export class DocumentStore {
   }
 
   /** Throws `LimitExceeded` for one document too many. */
-  hold(id: string): Hold {
+  lease(id: string): DocumentLease {
     const document = this.#documentFor(id)
-    document.holds++
+    document.leases++
     const { replica } = document
     let isLoaded = this.#isListed && document.isLoaded
     let isHeld = true
@@ -173,7 +173,7 @@ export class DocumentStore {
       release: () => {
         if (!isHeld) return
         isHeld = false
-        document.holds--
+        document.leases--
         this.#idle.offer(document)
       },
     }

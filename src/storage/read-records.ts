@@ -2,12 +2,12 @@ import { isBytes } from '../base/arguments.ts'
 import { NO_BYTES, utf8 } from '../base/bytes.ts'
 import { quote, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENT_BYTES } from '../base/limits.ts'
-import type { Update } from '../documents/replica/update.ts'
+import type { Update } from '../replica/update.ts'
 import { isValueLost } from './adapters/storage-adapter.ts'
-import { isDeflated, unpackUpdates, unseal } from './envelope.ts'
 import { loadCompression, loadedCompression } from './lazy-compression.ts'
 import { FORMAT_VERSION, isNewerFormat, sequenceOf, setAsideKey } from './record-key.ts'
 import type { RecordLog } from './record-log.ts'
+import { isDeflated, unpackUpdates, verifyChecksum } from './record-value.ts'
 import { type StoreContext, storageFailure } from './store-context.ts'
 
 /** More than peers accept, so that a document which has outgrown their limit still opens here. */
@@ -71,7 +71,7 @@ export async function readRecords(
 
   await forEachRecord((key, bytes) => {
     if (lost.has(key)) throw lost.get(key)
-    const { version, body } = unseal(key, bytes, 'A record')
+    const { version, body } = verifyChecksum(key, bytes, 'A record')
     if (version > FORMAT_VERSION) outcomes.set(key, 'newer')
     else sound.set(key, unpackUpdates(body, MAX_RECORD_BYTES))
   })

@@ -18,8 +18,8 @@ const WAITING_LETTER = 'w'
 const KINDS = ['text', 'richText', 'json', 'yjs'] as const
 const RECORD_NAME = /^1\.(\d{1,15})\.([\w-]+)\.(t?r?j?y?w?)\.([\w-]*)\.([\w-]*)$/
 
-export function spacePrefix(space: string): string {
-  return `reconverge/${space}/`
+export function sessionPrefix(storageId: string): string {
+  return `reconverge/${storageId}/`
 }
 
 export function documentPrefix(prefix: string, id: string): string {

@@ -1,12 +1,11 @@
 import { equalBytes } from '../base/bytes.ts'
 import type { SdkError } from '../base/errors.ts'
 import { randomId } from '../base/random-id.ts'
-import { Changes } from '../documents/replica/changes.ts'
-import { keepsHistory } from '../documents/replica/kept-history.ts'
-import { Replica, type ReplicaChange } from '../documents/replica/replica.ts'
-import type { Update } from '../documents/replica/update.ts'
+import { Changes } from '../replica/changes.ts'
+import { keepsHistory } from '../replica/kept-history.ts'
+import { Replica, type ReplicaChange } from '../replica/replica.ts'
+import type { Update } from '../replica/update.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
-import { packUpdates, seal, sizeOf } from './envelope.ts'
 import { inParallel } from './pacer.ts'
 import {
   documentPrefix,
@@ -17,6 +16,7 @@ import {
   sequenceOf,
   supersedesContent,
 } from './record-key.ts'
+import { addChecksum, packUpdates, sizeOf } from './record-value.ts'
 import { PARALLEL_CALLS, type StoreContext } from './store-context.ts'
 import { type Summary, summarize } from './summary.ts'
 
@@ -235,7 +235,8 @@ export class RecordLog {
       const name = recordName(record.goesFirst ? 0 : this.#sequence, recordId, owner.summary(), staying)
       key = documentPrefix(prefix, owner.id) + name
       this.#records.set(key, { bytes: sizeOf(updates), replaces })
-      const store = (): Promise<void> => adapter.set(key, seal(key, FORMAT_VERSION, packUpdates(updates)))
+      const store = (): Promise<void> =>
+        adapter.set(key, addChecksum(key, FORMAT_VERSION, packUpdates(updates)))
       // A save must reach storage in this task. A compaction has just encoded much, and can wait.
       await (replaces.length > 0 ? pacer.run(store) : store())
     } catch (cause) {

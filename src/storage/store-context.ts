@@ -1,6 +1,6 @@
 import { quote, type SdkError, wrapError } from '../base/errors.ts'
 import type { Runtime } from '../base/runtime.ts'
-import type { ReplicaChange } from '../documents/replica/replica.ts'
+import type { ReplicaChange } from '../replica/replica.ts'
 import type { GuardedAdapter } from './guarded-adapter.ts'
 import type { Pacer } from './pacer.ts'
 

@@ -1,10 +1,9 @@
 import { NO_BYTES } from '../base/bytes.ts'
 import { quote, SdkError } from '../base/errors.ts'
-import { type DocumentKind, kindsOf } from '../documents/kinds.ts'
-import type { Replica, ReplicaChange } from '../documents/replica/replica.ts'
-import type { Update } from '../documents/replica/update.ts'
+import { type DocumentKind, kindsOf } from '../replica/kinds.ts'
+import type { Replica, ReplicaChange } from '../replica/replica.ts'
+import type { Update } from '../replica/update.ts'
 import type { Compactor, Occasion } from './compactor.ts'
-import { seal } from './envelope.ts'
 import { inParallel } from './pacer.ts'
 import { readRecords } from './read-records.ts'
 import {
@@ -17,6 +16,7 @@ import {
   trustedSummary,
 } from './record-key.ts'
 import { type LogOwner, RecordLog } from './record-log.ts'
+import { addChecksum } from './record-value.ts'
 import type { Saveable } from './save-queue.ts'
 import { PARALLEL_CALLS, type StoreContext, type StoreEvent, storageFailure } from './store-context.ts'
 import { type Summary, summarize, summarizeTombstone } from './summary.ts'
@@ -36,7 +36,7 @@ export interface DocumentContext extends StoreContext {
 export class StoredDocument implements LogOwner, Saveable {
   readonly id: string
   keys: readonly string[] = []
-  holds = 0
+  leases = 0
   readonly #context: DocumentContext
   #log: RecordLog | undefined
   #summary: Summary | undefined
@@ -86,7 +86,7 @@ export class StoredDocument implements LogOwner, Saveable {
   get isIdle(): boolean {
     const isBusy =
       this.#loading || this.#writes > 0 || this.#log?.hasUnsaved || this.#context.compactor.isAtWork(this)
-    return this.holds === 0 && !isBusy && !this.needsLoad
+    return this.leases === 0 && !isBusy && !this.needsLoad
   }
 
   /** Its records hold content that has been deleted since. */
@@ -139,7 +139,7 @@ export class StoredDocument implements LogOwner, Saveable {
 
   delete(source: 'app' | 'peer' | 'storage'): void {
     if (this.#isDeleted) return
-    const isNews = source !== 'storage' || !this.#context.isStarting() || this.holds > 0 || this.#isAnnounced
+    const isNews = source !== 'storage' || !this.#context.isStarting() || this.leases > 0 || this.#isAnnounced
     this.#isDeleted = true
     this.#summary = this.#log = undefined
     if (source !== 'storage') this.#context.needsSave(this, source === 'app')
@@ -166,7 +166,7 @@ export class StoredDocument implements LogOwner, Saveable {
       if (!this.#isDeleted) await this.#log?.save()
       else if (!this.keys.some(isTombstone)) {
         const key = tombstoneKey(this.#context.prefix, this.id)
-        await this.#context.adapter.set(key, seal(key, FORMAT_VERSION, NO_BYTES))
+        await this.#context.adapter.set(key, addChecksum(key, FORMAT_VERSION, NO_BYTES))
         this.keys = [...this.keys, key]
       }
       const tidied = this.#context.compactor.tidy(this, 'saved', this.#isDeleted)

@@ -1,8 +1,8 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import * as Y from 'yjs'
-import { Writer } from '../base/wire.ts'
-import { type DocumentKind, kindsOf } from '../documents/kinds.ts'
-import type { Replica } from '../documents/replica/replica.ts'
+import { Writer } from '../base/binary.ts'
+import { type DocumentKind, kindsOf } from '../replica/kinds.ts'
+import type { Replica } from '../replica/replica.ts'
 
 /** What a session needs to know of a document that isn't loaded. */
 export interface Summary {

@@ -1,11 +1,11 @@
 import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
-import type { Replica } from '../documents/replica/replica.ts'
-import type { DocumentStore, Hold } from '../storage/document-store.ts'
+import type { Replica } from '../replica/replica.ts'
+import type { DocumentLease, DocumentStore } from '../storage/document-store.ts'
 import type { DocumentItem } from './items.ts'
 
 /** Whether all of the stored copy could be read. The store reports it if not, and sync goes on without. */
-export async function whenRead(hold: Hold): Promise<boolean> {
-  return hold.loaded.then(
+export async function whenRead(lease: DocumentLease): Promise<boolean> {
+  return lease.loaded.then(
     () => true,
     () => false,
   )
@@ -16,12 +16,12 @@ export async function withDocument<Result>(
   id: string,
   use: (replica: Replica, isWhole: boolean) => Result,
 ): Promise<Result> {
-  const hold = store.hold(id)
+  const lease = store.lease(id)
   try {
-    const isWhole = await whenRead(hold)
-    return await store.pacer.run(() => use(hold.replica, isWhole))
+    const isWhole = await whenRead(lease)
+    return await store.pacer.run(() => use(lease.replica, isWhole))
   } finally {
-    hold.release()
+    lease.release()
   }
 }
 

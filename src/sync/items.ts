@@ -1,6 +1,6 @@
+import { Reader, Writer } from '../base/binary.ts'
 import { MAX_BATCH_SIZE, MAX_ID_BYTES } from '../base/limits.ts'
-import { Reader, Writer } from '../base/wire.ts'
-import { readUpdate, type Update, writeUpdate } from '../documents/replica/update.ts'
+import { readUpdate, type Update, writeUpdate } from '../replica/update.ts'
 import { BRANCHES } from './merkle-tree.ts'
 import { SHORT_HASH_BYTES } from './messages.ts'
 

@@ -1,7 +1,7 @@
 import { quote, SdkError, toSdkError } from '../base/errors.ts'
 import { MAX_BACKLOG_BYTES, MAX_WAITING_BYTES } from '../base/limits.ts'
 import { Timer } from '../base/runtime.ts'
-import type { Hold } from '../storage/document-store.ts'
+import type { DocumentLease } from '../storage/document-store.ts'
 import type { SyncContext } from './context.ts'
 import { takeItem, whenRead } from './documents.ts'
 import { decodeLiveUpdates, type LiveUpdates } from './items.ts'
@@ -18,7 +18,7 @@ const MAX_UNAPPLIED_BYTES = 8 * 1024 * 1024
 /** Applies peers' live updates in order, to open and closed documents alike. */
 export class LiveReceiver {
   readonly #context: SyncContext
-  readonly #lingering = new Map<string, { hold: Hold; isUsed: boolean }>()
+  readonly #lingering = new Map<string, { lease: DocumentLease; isUsed: boolean }>()
   readonly #gaps = new Map<string, PeerSync>()
   /** How much each peer's own edits have added to the updates that wait. */
   readonly #leftWaiting = new WeakMap<PeerSync, number>()
@@ -64,18 +64,18 @@ export class LiveReceiver {
   async #take(peer: PeerSync, documents: LiveUpdates, isAuthor: boolean): Promise<void> {
     const { store } = this.#context
     for (const [id, item] of documents) {
-      const hold = store.hold(id)
+      const lease = store.lease(id)
       try {
-        if (!hold.isLoaded) await whenRead(hold)
+        if (!lease.isLoaded) await whenRead(lease)
         if (this.#isClosed) return
         this.#linger(id)
-        const before = hold.replica.waitingBytes
-        takeItem(store, id, item, peer.peerId, hold.replica)
-        const total = (this.#leftWaiting.get(peer) ?? 0) + hold.replica.waitingBytes - before
+        const before = lease.replica.waitingBytes
+        takeItem(store, id, item, peer.peerId, lease.replica)
+        const total = (this.#leftWaiting.get(peer) ?? 0) + lease.replica.waitingBytes - before
         if (isAuthor) this.#leftWaiting.set(peer, Math.max(0, total))
-        if (hold.replica.isWaiting) this.#suspectGap(id, peer)
+        if (lease.replica.isWaiting) this.#suspectGap(id, peer)
       } finally {
-        hold.release()
+        lease.release()
       }
     }
   }
@@ -85,15 +85,15 @@ export class LiveReceiver {
     if (this.#gapTimer.running) return
     this.#gapTimer.start(GAP_PATIENCE_MS, () => {
       for (const [id, peer] of this.#gaps) {
-        if (this.#lingering.get(id)?.hold.replica.isWaiting && !this.#context.claims.has(id)) peer.onGap()
+        if (this.#lingering.get(id)?.lease.replica.isWaiting && !this.#context.claims.has(id)) peer.onGap()
       }
       this.#gaps.clear()
     })
   }
 
   #linger(id: string): void {
-    const hold = this.#lingering.get(id)?.hold ?? this.#context.store.hold(id)
-    this.#lingering.set(id, { hold, isUsed: true })
+    const lease = this.#lingering.get(id)?.lease ?? this.#context.store.lease(id)
+    this.#lingering.set(id, { lease, isUsed: true })
     const [oldest] = this.#lingering.keys()
     if (oldest !== undefined && this.#lingering.size > MAX_LINGERING) this.#letGo(oldest)
     if (!this.#lingerTimer.running) this.#lingerTimer.start(LINGER_MS, this.#sweep)
@@ -108,7 +108,7 @@ export class LiveReceiver {
   }
 
   #letGo(id: string): void {
-    this.#lingering.get(id)?.hold.release()
+    this.#lingering.get(id)?.lease.release()
     this.#lingering.delete(id)
   }
 }

@@ -1,10 +1,10 @@
 import { MAX_LIVE_MESSAGE_BYTES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { Timer } from '../base/runtime.ts'
-import { Changes } from '../documents/replica/changes.ts'
-import type { ReplicaChange } from '../documents/replica/replica.ts'
-import type { Update } from '../documents/replica/update.ts'
-import type { Hold } from '../storage/document-store.ts'
+import { Changes } from '../replica/changes.ts'
+import type { ReplicaChange } from '../replica/replica.ts'
+import type { Update } from '../replica/update.ts'
+import type { DocumentLease } from '../storage/document-store.ts'
 import type { SyncContext } from './context.ts'
 import { type DocumentItem, encodeLiveUpdates } from './items.ts'
 
@@ -22,7 +22,7 @@ export interface LiveSenderOwner {
 }
 
 interface Unsent {
-  readonly hold: Hold
+  readonly lease: DocumentLease
   readonly edits: ReplicaChange[]
 }
 
@@ -47,7 +47,7 @@ export class LiveSender {
   addEdit(id: string, change: ReplicaChange): void {
     this.#unsentBytes += change.update.bytes.length
     if (!this.#isOverflowing) {
-      const unsent = this.#unsent.get(id) ?? { hold: this.#context.store.hold(id), edits: [] }
+      const unsent = this.#unsent.get(id) ?? { lease: this.#context.store.lease(id), edits: [] }
       unsent.edits.push(change)
       this.#unsent.set(id, unsent)
     }
@@ -55,7 +55,7 @@ export class LiveSender {
   }
 
   addDeletion(id: string): void {
-    this.#unsent.get(id)?.hold.release()
+    this.#unsent.get(id)?.lease.release()
     this.#unsent.set(id, undefined)
     this.#schedule()
   }
@@ -67,7 +67,7 @@ export class LiveSender {
     const documents = this.#isOverflowing
       ? undefined
       : [...this.#unsent].map(([id, it]) => [id, toItem(it)] as const)
-    for (const unsent of this.#unsent.values()) unsent?.hold.release()
+    for (const unsent of this.#unsent.values()) unsent?.lease.release()
     this.#unsent.clear()
     this.#unsentBytes = 0
     const payload = documents && encodeLiveUpdates(documents)
@@ -97,6 +97,6 @@ function toItem(unsent: Unsent | undefined): DocumentItem {
   }
   return {
     type: 'updates',
-    updates: merged.isEmpty ? updates : [merged.encode(unsent.hold.replica.doc), ...updates],
+    updates: merged.isEmpty ? updates : [merged.encode(unsent.lease.replica.doc), ...updates],
   }
 }

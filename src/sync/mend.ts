@@ -1,8 +1,8 @@
+import { Reader } from '../base/binary.ts'
 import { quote, SdkError } from '../base/errors.ts'
-import { Reader } from '../base/wire.ts'
-import { areInConflict } from '../documents/replica/conflict.ts'
-import { Replica } from '../documents/replica/replica.ts'
-import type { Update } from '../documents/replica/update.ts'
+import { areInConflict } from '../replica/conflict.ts'
+import { Replica } from '../replica/replica.ts'
+import type { Update } from '../replica/update.ts'
 import { saveConflictCopy } from '../storage/conflict-copy.ts'
 import type { SyncContext } from './context.ts'
 import { takeItem } from './documents.ts'
@@ -35,10 +35,10 @@ export async function takeTheirs(
   theirs: readonly Update[],
   replace: (changePast: () => void) => void,
 ): Promise<{ copyId: string | undefined } | undefined> {
-  const hold = store.hold(id)
+  const lease = store.lease(id)
   try {
-    await hold.loaded
-    const { replica } = hold
+    await lease.loaded
+    const { replica } = lease
     if (store.info(id)?.deleted || !areInConflict(replica.state(), theirs, report)) return undefined
     // All of a reader's content is some writer's too.
     const copyId = readOnly ? undefined : saveConflictCopy(store, id, replica)
@@ -48,6 +48,6 @@ export async function takeTheirs(
     await store.flush()
     return { copyId }
   } finally {
-    hold.release()
+    lease.release()
   }
 }

@@ -1,6 +1,6 @@
+import { Reader, Writer } from '../base/binary.ts'
 import { MAX_BATCH_SIZE, MAX_CLOCKS, MAX_ID_BYTES } from '../base/limits.ts'
-import { Reader, Writer } from '../base/wire.ts'
-import { DELETIONS_HASH_BYTES, type Version } from '../documents/replica/version.ts'
+import { DELETIONS_HASH_BYTES, type Version } from '../replica/version.ts'
 import { MAX_DEPTH } from './merkle-tree.ts'
 
 /** Equal roots are what proves agreement, so they are compared on 128 bits. */

@@ -1,11 +1,11 @@
+import { Reader } from '../base/binary.ts'
 import { equalBytes } from '../base/bytes.ts'
 import { deferred } from '../base/deferred.ts'
 import { SdkError, toSdkError } from '../base/errors.ts'
 import { MAX_DOCUMENTS } from '../base/limits.ts'
 import type { Runtime } from '../base/runtime.ts'
-import { Reader } from '../base/wire.ts'
-import { type Version, versionOf } from '../documents/replica/version.ts'
-import type { Hold } from '../storage/document-store.ts'
+import { type Version, versionOf } from '../replica/version.ts'
+import type { DocumentLease } from '../storage/document-store.ts'
 import type { Claim, SyncContext } from './context.ts'
 import { takeItem, whenRead } from './documents.ts'
 import { decodeNodeItem, readDocumentItem } from './items.ts'
@@ -131,16 +131,16 @@ export class Repair {
     const { peerId, requests, activity } = this.#source
     const released = deferred()
     const claim = { released: released.promise, activity }
-    const holds: [string, Hold][] = []
+    const leases: [string, DocumentLease][] = []
     try {
       for (const id of ids) {
-        holds.push([id, store.hold(id)])
+        leases.push([id, store.lease(id)])
         claims.set(id, claim)
       }
       const documents: { id: string; version?: Version }[] = []
-      for (const [id, hold] of holds) {
-        await whenRead(hold)
-        const { replica } = hold
+      for (const [id, lease] of leases) {
+        await whenRead(lease)
+        const { replica } = lease
         documents.push({
           id,
           version: replica.isEmpty ? undefined : await store.pacer.run(() => versionOf(replica.doc)),
@@ -152,11 +152,11 @@ export class Repair {
         this.#showProgress(share)
       }
       for await (const bytes of requests.ask({ type: 'documents', documents }, onPart)) {
-        const [id, hold] = holds[received++] ?? []
-        if (id === undefined || !hold) throw unasked()
+        const [id, lease] = leases[received++] ?? []
+        if (id === undefined || !lease) throw unasked()
         const item = readDocumentItem(new Reader(bytes, 'A document'))
         try {
-          if (await store.pacer.run(() => takeItem(store, id, item, peerId, hold.replica)))
+          if (await store.pacer.run(() => takeItem(store, id, item, peerId, lease.replica)))
             this.hasGained = true
         } catch (cause) {
           this.refusal ??= toSdkError('Internal', 'A repair failed', cause)
@@ -165,8 +165,8 @@ export class Repair {
       }
       if (received < ids.length) throw unasked()
     } finally {
-      for (const [id, hold] of holds) {
-        hold.release()
+      for (const [id, lease] of leases) {
+        lease.release()
         if (claims.get(id) === claim) claims.delete(id)
       }
       released.resolve()

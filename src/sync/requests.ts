@@ -1,8 +1,8 @@
+import { Reader, Writer } from '../base/binary.ts'
 import { NO_BYTES } from '../base/bytes.ts'
 import { type Deferred, deferred } from '../base/deferred.ts'
 import { quote, SdkError, toSdkError } from '../base/errors.ts'
 import { MAX_CLOCKS, MAX_DOCUMENT_BYTES, MAX_OPEN_REQUESTS } from '../base/limits.ts'
-import { Reader, Writer } from '../base/wire.ts'
 import { PART_BYTES, type Request, type RootMessage, type SyncMessage } from './messages.ts'
 
 /** Parts that may be on their way unacknowledged: 10 MB a second at a round trip of 100 ms. */

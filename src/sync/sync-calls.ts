@@ -1,28 +1,28 @@
 import { deferred } from '../base/deferred.ts'
 import { quote, SdkError } from '../base/errors.ts'
-import type { Overlay } from '../channel/overlay/overlay.ts'
-import type { Update } from '../documents/replica/update.ts'
+import type { Overlay } from '../overlay/overlay.ts'
+import type { Update } from '../replica/update.ts'
 import { withDocument } from './documents.ts'
-import { Errand, type ErrandPlan, type Task } from './errand.ts'
 import { MAX_LIVE_BYTES } from './live-sender.ts'
 import { fetchCopy, takeTheirs } from './mend.ts'
+import { PeerCall, type PeerCallPlan, type Task } from './peer-call.ts'
 import type { PeerSync } from './peer-sync.ts'
 import type { Replicator } from './replicator.ts'
 
-type Survey = ReturnType<ErrandPlan<unknown>['survey']>
+type Survey = ReturnType<PeerCallPlan<unknown>['survey']>
 
 /** What the app can ask of sync and wait for. */
 export class SyncCalls {
   readonly #replicator: Replicator
   readonly #overlay: Overlay
-  readonly #errands = new Set<Errand<unknown>>()
+  readonly #calls = new Set<PeerCall<unknown>>()
   #closed: SdkError | undefined
 
   constructor(replicator: Replicator, overlay: Overlay) {
     this.#replicator = replicator
     this.#overlay = overlay
     const advance = (): void => {
-      for (const errand of this.#errands) errand.advance()
+      for (const call of this.#calls) call.advance()
     }
     replicator.changes.subscribe(advance)
     overlay.changes.subscribe(advance)
@@ -128,14 +128,14 @@ export class SyncCalls {
 
   close(reason: SdkError): void {
     this.#closed = reason
-    for (const errand of this.#errands) errand.fail(reason)
+    for (const call of this.#calls) call.fail(reason)
   }
 
   /** For calls that name a peer who must be there already, or be about to. */
   async #runWith<Result>(name: string, peerId: string, task: Task<Result>): Promise<Result> {
     this.#overlay.settle()
-    const { neighbours, topology } = this.#overlay
-    if (!neighbours.channelTo(peerId) && !topology.nextHop(peerId) && !neighbours.isExpecting(peerId)) {
+    const { neighbours, graph } = this.#overlay
+    if (!neighbours.channelTo(peerId) && !graph.nextHop(peerId) && !neighbours.isExpecting(peerId)) {
       throw new SdkError('PeerNotFound', `Peer ${quote(peerId)} is not in this session`)
     }
     return this.#run(name, this.#replicator.context.config.syncTimeoutMs, () => this.#surveyOne(peerId), task)
@@ -149,13 +149,13 @@ export class SyncCalls {
   ): Promise<Result> {
     if (this.#closed) throw this.#closed
     this.#replicator.flushLive()
-    const errand = new Errand(this.#replicator.context.runtime, { name, timeoutMs, survey, task })
-    this.#errands.add(errand)
+    const call = new PeerCall(this.#replicator.context.runtime, { name, timeoutMs, survey, task })
+    this.#calls.add(call)
     try {
-      errand.advance()
-      return await errand.outcome
+      call.advance()
+      return await call.outcome
     } finally {
-      this.#errands.delete(errand)
+      this.#calls.delete(call)
     }
   }
 

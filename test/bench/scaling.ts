@@ -8,10 +8,10 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import * as Y from 'yjs'
 import { systemRuntime } from '../../src/base/runtime.ts'
-import { Directory } from '../../src/channel/overlay/directory.ts'
-import { Neighbours } from '../../src/channel/overlay/neighbours.ts'
-import { ROOT_NAMES } from '../../src/documents/kinds.ts'
 import { createCollaborativeClients, generateKey, TextDoc } from '../../src/index.ts'
+import { Directory } from '../../src/overlay/directory.ts'
+import { Neighbours } from '../../src/overlay/neighbours.ts'
+import { ROOT_NAMES } from '../../src/replica/kinds.ts'
 import { median } from './support/figures.ts'
 
 const GROWTH = 10
@@ -166,7 +166,7 @@ const CASES: [name: string, size: number, Prepare][] = [
         }))
         directory.receive(cards, '0')
         directory.flush()
-        assert.equal(directory.topology.graph().size, size + 1)
+        assert.equal(directory.graph.adjacency().size, size + 1)
       }
     },
   ],

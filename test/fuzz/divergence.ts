@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { SdkError } from '../../src/base/errors.ts'
-import { contentHash } from '../../src/documents/replica/content-hash.ts'
-import type { Update } from '../../src/documents/replica/update.ts'
+import { contentHash } from '../../src/replica/content-hash.ts'
+import type { Update } from '../../src/replica/update.ts'
 import { createSimulation } from '../../src/testing/index.ts'
 
 const PATIENCE_MS = 60_000

@@ -1,21 +1,21 @@
 import assert from 'node:assert/strict'
 import { isDeepStrictEqual } from 'node:util'
 import * as Y from 'yjs'
+import { Writer } from '../../src/base/binary.ts'
 import { concatBytes, NO_BYTES, utf8 } from '../../src/base/bytes.ts'
 import * as compression from '../../src/base/compression.ts'
 import { SdkError } from '../../src/base/errors.ts'
 import { MAX_DOCUMENT_BYTES } from '../../src/base/limits.ts'
 import { systemRuntime } from '../../src/base/runtime.ts'
-import { Writer } from '../../src/base/wire.ts'
 import { YDocHandle } from '../../src/documents/document-handle.ts'
-import { contentHash } from '../../src/documents/replica/content-hash.ts'
-import { Replica } from '../../src/documents/replica/replica.ts'
-import { toV1, type Update } from '../../src/documents/replica/update.ts'
 import { JsonDoc, MemoryStorage, RichTextDoc, TextDoc } from '../../src/index.ts'
+import { contentHash } from '../../src/replica/content-hash.ts'
+import { Replica } from '../../src/replica/replica.ts'
+import { toV1, type Update } from '../../src/replica/update.ts'
 import { exportStore, importStore } from '../../src/storage/backup.ts'
 import { DocumentStore } from '../../src/storage/document-store.ts'
-import { packUpdates, seal, unpackUpdates, unseal } from '../../src/storage/envelope.ts'
 import * as keys from '../../src/storage/record-key.ts'
+import { addChecksum, packUpdates, unpackUpdates, verifyChecksum } from '../../src/storage/record-value.ts'
 import { seeded } from '../support/seeded.ts'
 import { expectAgreedOrNoticed } from './divergence.ts'
 import { mutateBytes, mutateText, type Random, randomBytes, type Target } from './mutate.ts'
@@ -170,13 +170,13 @@ long.getText('t').insert(0, 'again and '.repeat(100))
 const packs = [...KINDS.map(({ state }) => state), [{ encoding: 1, bytes: Y.encodeStateAsUpdate(long) }]].map(
   (state) => packUpdates(state, compression),
 )
-const records = packs.map((pack) => seal('key', 1, pack))
+const records = packs.map((pack) => addChecksum('key', 1, pack))
 const SIGNATURE = 'reconverge export\n'
-const exportOf = (body: Uint8Array) => concatBytes([utf8(SIGNATURE), seal(SIGNATURE, 1, body)])
+const exportOf = (body: Uint8Array) => concatBytes([utf8(SIGNATURE), addChecksum(SIGNATURE, 1, body)])
 const exportBodies = packs.map((pack) =>
   new Writer().uint(2).string('a').bytes(pack).string('b').bytes(NO_BYTES).finish(),
 )
-const PREFIX = keys.spacePrefix('space')
+const PREFIX = keys.sessionPrefix('space')
 const recordKeys = [
   keys.documentPrefix(PREFIX, 'é/x') +
     keys.recordName(3, 'abcdefghijkl', { kinds: ['text'], leaf: new Uint8Array(32) }, []),
@@ -202,9 +202,9 @@ export const documentTargets: Target[] = [
     run(random) {
       const bytes = random.chance(0.2)
         ? mutateBytes(random, records)
-        : seal('key', 1, mutateBytes(random, packs))
+        : addChecksum('key', 1, mutateBytes(random, packs))
       const replica = new Replica(report)
-      const { body } = unseal('key', bytes, 'A record')
+      const { body } = verifyChecksum('key', bytes, 'A record')
       for (const update of unpackUpdates(body, MAX_DOCUMENT_BYTES, compression))
         replica.apply(update, 'storage')
     },
@@ -229,7 +229,7 @@ export const documentTargets: Target[] = [
         : exportOf(mutateBytes(random, exportBodies))
       const store = new DocumentStore({
         adapter: new MemoryStorage(),
-        space: 'space',
+        storageId: 'space',
         runtime: systemRuntime,
       })
       try {

@@ -1,5 +1,5 @@
+import { Writer } from '../../src/base/binary.ts'
 import { concatBytes } from '../../src/base/bytes.ts'
-import { Writer } from '../../src/base/wire.ts'
 import type { seeded } from '../support/seeded.ts'
 
 export type Random = ReturnType<typeof seeded>

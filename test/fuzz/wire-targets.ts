@@ -1,17 +1,17 @@
 import assert from 'node:assert/strict'
 import * as Y from 'yjs'
+import { Reader, Writer } from '../../src/base/binary.ts'
 import { utf8 } from '../../src/base/bytes.ts'
 import { compress, decompress } from '../../src/base/compression.ts'
 import { MAX_MESSAGE_BYTES } from '../../src/base/limits.ts'
-import { Reader, Writer } from '../../src/base/wire.ts'
-import { keyCredentials } from '../../src/channel/credentials.ts'
-import { decodeFrame, encodeFrame } from '../../src/channel/frames.ts'
-import { decodeHello, encodeHello } from '../../src/channel/hello.ts'
-import { parseKey, readOnlyKey } from '../../src/channel/keys.ts'
-import { NoiseHandshake } from '../../src/channel/noise.ts'
-import { decodeEnvelope, type Envelope, encodeEnvelope } from '../../src/channel/overlay/envelopes.ts'
+import { decodeFrame, encodeFrame } from '../../src/channel/frame-codec.ts'
+import { decodeGreeting, encodeGreeting } from '../../src/channel/greeting.ts'
 import { Joiner } from '../../src/channel/streams.ts'
-import { decodeAppMessage, encodeAppMessage } from '../../src/client/app-messages.ts'
+import { keyCredentials } from '../../src/crypto/credentials.ts'
+import { parseKey, readOnlyKey } from '../../src/crypto/keys.ts'
+import { NoiseHandshake } from '../../src/crypto/noise.ts'
+import { decodeAppMessage, encodeAppMessage } from '../../src/messaging/app-messages.ts'
+import { decodeEnvelope, type Envelope, encodeEnvelope } from '../../src/overlay/message-codec.ts'
 import { decodePresence, encodePresence } from '../../src/presence/presence-codec.ts'
 import * as items from '../../src/sync/items.ts'
 import { decodeSyncMessage, encodeSyncMessage, type SyncMessage } from '../../src/sync/messages.ts'
@@ -44,7 +44,9 @@ const filled = (length: number) => new Uint8Array(length).fill(length)
 const KEY = 'rcw1_BwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwdOJm_H'
 const credentials = keyCredentials('room', parseKey(KEY))
 const speaker = { handshakeHash: filled(32), initiator: true }
-const hellos = [credentials, { ...credentials, readOnly: true }].map((it) => encodeHello(it, true, speaker))
+const hellos = [credentials, { ...credentials, readOnly: true }].map((it) =>
+  encodeGreeting(it, true, speaker),
+)
 const handshake = (initiator: boolean) =>
   new NoiseHandshake({ initiator, prologue: filled(1), sharedSecret: filled(32), ephemeralKey: filled(32) })
 const opening = handshake(true).write()
@@ -97,7 +99,7 @@ export const ENVELOPES: Envelope[] = [
   { type: 'updates', origin: 'c', serial: 3, payload: items.encodeLiveUpdates([['x', updates]]) },
   { type: 'tunnel', from: 'c', to: 'a', hopsLeft: 9, payload: filled(16) },
   { type: 'signal', from: 'mock', to: 'b', hopsLeft: 9, payload: filled(20) },
-  { type: 'whisper', payload: encodeAppMessage(filled(3)) },
+  { type: 'directMessage', payload: encodeAppMessage(filled(3)) },
   ...syncMessages.map((message) => ({ type: 'sync', payload: encodeSyncMessage(message) })),
 ]
 export const HOP = { sender: 'mock', receiver: 'a' }
@@ -127,7 +129,7 @@ export const wireTargets: Target[] = [
     weight: 1,
     run(random) {
       const bytes = mutateBytes(random, hellos)
-      const { readOnly } = decodeHello(bytes, credentials, speaker)
+      const { readOnly } = decodeGreeting(bytes, credentials, speaker)
       if (!readOnly) assert.deepEqual(bytes.slice(1, 65), hellos[0].slice(1))
     },
   },

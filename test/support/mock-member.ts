@@ -1,19 +1,19 @@
 import { randomBytes } from 'node:crypto'
 import { expect, onTestFinished } from 'vitest'
 import * as Y from 'yjs'
+import { Reader, Writer } from '../../src/base/binary.ts'
 import { concatBytes, NO_BYTES } from '../../src/base/bytes.ts'
-import { Reader, Writer } from '../../src/base/wire.ts'
-import { type Credentials, keyCredentials, openCredentials } from '../../src/channel/credentials.ts'
-import { decodeFrame, encodeFrame, type Frame, SESSION_TAG_BYTES } from '../../src/channel/frames.ts'
-import { encodeHello, type Speaker } from '../../src/channel/hello.ts'
-import { parseKey } from '../../src/channel/keys.ts'
-import { type ChannelKeys, NoiseHandshake, seal, unseal } from '../../src/channel/noise.ts'
-import { decodeEnvelope, type Envelope, encodeEnvelope } from '../../src/channel/overlay/envelopes.ts'
-import type { MemberCard } from '../../src/channel/overlay/member-card.ts'
+import { decodeFrame, encodeFrame, type Frame, SESSION_TAG_BYTES } from '../../src/channel/frame-codec.ts'
+import { encodeGreeting, type Speaker } from '../../src/channel/greeting.ts'
 import { FIRST_SIGNAL, Joiner, Splitter } from '../../src/channel/streams.ts'
-import { ROOT_NAMES } from '../../src/documents/kinds.ts'
+import { type Credentials, keyCredentials, openCredentials } from '../../src/crypto/credentials.ts'
+import { parseKey } from '../../src/crypto/keys.ts'
+import { type ChannelKeys, NoiseHandshake, seal, unseal } from '../../src/crypto/noise.ts'
 import { MemoryTransport } from '../../src/index.ts'
+import type { MemberCard } from '../../src/overlay/member-card.ts'
+import { decodeEnvelope, type Envelope, encodeEnvelope } from '../../src/overlay/message-codec.ts'
 import { encodePresence } from '../../src/presence/presence-codec.ts'
+import { ROOT_NAMES } from '../../src/replica/kinds.ts'
 import { encodeLiveUpdates } from '../../src/sync/items.ts'
 import { decodeSyncMessage, encodeSyncMessage, type SyncMessage } from '../../src/sync/messages.ts'
 import { type PeerSetup, peerOn, type TestPeer } from './tapped-clients.ts'
@@ -167,7 +167,7 @@ export class MockMember {
 
   #greet(theirs: Uint8Array) {
     const speaker = { handshakeHash: this.#channel.keys.handshakeHash, initiator: false }
-    const hello = this.#options.hello?.(speaker, theirs) ?? encodeHello(this.credentials, true, speaker)
+    const hello = this.#options.hello?.(speaker, theirs) ?? encodeGreeting(this.credentials, true, speaker)
     this.sendPiece(concatBytes([Uint8Array.of(HELLO), hello]))
     const { readOnly } = this.credentials
     this.send({ type: 'cards', cards: [cardOf(this.id, [this.#target], { readOnly })] })
@@ -196,7 +196,7 @@ export async function chain(...setups: PeerSetup[]) {
 /** Resolves once `target` has handled all that the mock sent before. */
 export async function handled(mock: MockMember, target: TestPeer) {
   const mark = randomBytes(8).toString('hex')
-  mock.send({ type: 'whisper', payload: new Writer().byte(0).string(JSON.stringify(mark)).finish() })
+  mock.send({ type: 'directMessage', payload: new Writer().byte(0).string(JSON.stringify(mark)).finish() })
   await expect
     .poll(() => target.events.some((event) => event.type === 'message' && event.data === mark))
     .toBe(true)

@@ -1,7 +1,7 @@
 import { useMemo } from 'react'
 import { type SdkError, toSdkError } from '../../base/errors.ts'
-import { documentDeleted } from '../../documents/kinds.ts'
 import type { CollaborativeDoc, JsonDoc, JsonObject, RichTextDoc, Session, TextDoc } from '../../index.ts'
+import { documentDeleted } from '../../replica/kinds.ts'
 import { hold } from './holds.ts'
 import { useSession } from './session.ts'
 import { type Source, useSource } from './use-source.ts'

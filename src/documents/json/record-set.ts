@@ -1,5 +1,5 @@
 import * as Y from 'yjs'
-import { ROOT_NAMES } from '../kinds.ts'
+import { ROOT_NAMES } from '../../replica/kinds.ts'
 import { decodeRecord, isContainer, type JsonRecord, SEED_STAMP } from './records.ts'
 
 const NO_SLOTS: ReadonlyMap<string, ReadonlySet<JsonRecord>> = /* @__PURE__ */ new Map()

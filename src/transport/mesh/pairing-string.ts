@@ -1,9 +1,9 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { checkString } from '../../base/arguments.ts'
+import { Reader, Writer } from '../../base/binary.ts'
 import { concatBytes, equalBytes, fromBase64Url, toBase64Url } from '../../base/bytes.ts'
 import { SdkError } from '../../base/errors.ts'
 import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
-import { Reader, Writer } from '../../base/wire.ts'
 import { NAME_LENGTH, type Sender } from './signals.ts'
 
 const VERSION = 1

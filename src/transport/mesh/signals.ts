@@ -1,5 +1,5 @@
+import { Reader, Writer } from '../../base/binary.ts'
 import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
-import { Reader, Writer } from '../../base/wire.ts'
 
 /** A description and its candidates take about 2 KB on a machine with many interfaces. */
 export const MAX_PARTS_BYTES = 12 * 1024

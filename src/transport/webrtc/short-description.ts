@@ -1,5 +1,5 @@
+import { Reader, Writer } from '../../base/binary.ts'
 import { SdkError } from '../../base/errors.ts'
-import { Reader, Writer } from '../../base/wire.ts'
 
 // A data channel's session description is mostly boilerplate. Pairing strings carry only what varies.
 

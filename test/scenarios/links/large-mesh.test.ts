@@ -4,7 +4,7 @@ import { type Crowd, copiesOfAnEdit, hops, joinCrowd } from '../support/crowd.ts
 import { SECOND } from '../support/story.ts'
 
 // Handshakes would take a third of the time. Node's X25519 gives the same bytes.
-vi.mock('../../../src/channel/x25519.ts', () => import('../support/native-x25519.js'))
+vi.mock('../../../src/crypto/x25519.ts', () => import('../support/native-x25519.js'))
 
 const TIMEOUT_MS = 600_000
 

@@ -2,7 +2,7 @@ import { test, vi } from 'vitest'
 import { runRandomFaults } from './fault-run.ts'
 
 // Handshakes would take a third of the time. Node's X25519 gives the same bytes.
-vi.mock('../../../src/channel/x25519.ts', () => import('../support/native-x25519.js'))
+vi.mock('../../../src/crypto/x25519.ts', () => import('../support/native-x25519.js'))
 
 /** A repeated `open` makes a sound frame look damaged; a mended disk still waits for its retry. */
 const HARD_SEEDS = [116, 825]

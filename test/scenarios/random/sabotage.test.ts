@@ -5,7 +5,7 @@ import { runRandomFaults } from './fault-run.ts'
 // A test that can't fail proves nothing. These break the kit on purpose, and the random test must notice.
 
 // Handshakes would take a third of the time. Node's X25519 gives the same bytes.
-vi.mock('../../../src/channel/x25519.ts', () => import('../support/native-x25519.js'))
+vi.mock('../../../src/crypto/x25519.ts', () => import('../support/native-x25519.js'))
 
 const sabotage = vi.hoisted(() => ({ leafWithoutDeletions: false }))
 

@@ -1,12 +1,12 @@
 import { scryptSync } from 'node:crypto'
 import { expect, test, vi } from 'vitest'
-import { stretchPassword } from '../../../src/channel/password.ts'
+import { stretchPassword } from '../../../src/crypto/password.ts'
 import { MemoryStorage, MemoryTransport } from '../../../src/index.ts'
 import { chain, expectUndisturbed, peerIdsOf } from '../../support/mock-member.ts'
 import { peerOn, textOf, write } from '../../support/tapped-clients.ts'
 
 // Node's scrypt is several times as fast. The first test shows that it gives the same.
-vi.mock('../../../src/channel/password.ts', () => ({
+vi.mock('../../../src/crypto/password.ts', () => ({
   stretchPassword: async (password, sessionId) =>
     scryptSync(password, `reconverge 1 password ${sessionId}`, 32, {
       N: 2 ** 16,
@@ -17,7 +17,7 @@ vi.mock('../../../src/channel/password.ts', () => ({
 }))
 
 test('a password is stretched with scrypt, salted by the session, while timers go on', async () => {
-  const real = await vi.importActual('../../../src/channel/password.ts')
+  const real = await vi.importActual('../../../src/crypto/password.ts')
   let ticks = 0
   const timer = setInterval(() => ticks++)
   const secret = await real.stretchPassword('pässword', 'room', () => {})

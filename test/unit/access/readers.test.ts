@@ -1,11 +1,11 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { Writer } from '../../../src/base/binary.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
-import { Writer } from '../../../src/base/wire.ts'
 import { Connection } from '../../../src/channel/connection.ts'
-import { decodeFrame } from '../../../src/channel/frames.ts'
-import { encodeHello } from '../../../src/channel/hello.ts'
-import { encodeEnvelope } from '../../../src/channel/overlay/envelopes.ts'
+import { decodeFrame } from '../../../src/channel/frame-codec.ts'
+import { encodeGreeting } from '../../../src/channel/greeting.ts'
 import { generateKey, readOnlyKey } from '../../../src/index.ts'
+import { encodeEnvelope } from '../../../src/overlay/message-codec.ts'
 import { encodeLiveUpdates, writeDocumentItem } from '../../../src/sync/items.ts'
 import { createSimulation } from '../../../src/testing/index.ts'
 import {
@@ -176,11 +176,11 @@ describe.each([
 
   test.each([
     ['no signature', () => Uint8Array.of(0)],
-    ["another key's signature", (speaker) => encodeHello(credentialsOf(generateKey()), true, speaker)],
+    ["another key's signature", (speaker) => encodeGreeting(credentialsOf(generateKey()), true, speaker)],
     ["the peer's own signature", (_, theirs) => theirs.with(0, 0)],
     [
       'a true signature of another handshake',
-      () => encodeHello(credentialsOf(key), true, { handshakeHash: new Uint8Array(32), initiator: false }),
+      () => encodeGreeting(credentialsOf(key), true, { handshakeHash: new Uint8Array(32), initiator: false }),
     ],
   ])('is dropped for claiming to be a writer with %s', async (_, hello) => {
     const peers = await chain(...setups)

@@ -2,8 +2,8 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { expect } from 'vitest'
 import * as Y from 'yjs'
 import { systemRuntime } from '../../../src/base/runtime.ts'
-import { Replica } from '../../../src/documents/replica/replica.ts'
-import { toV1 } from '../../../src/documents/replica/update.ts'
+import { Replica } from '../../../src/replica/replica.ts'
+import { toV1 } from '../../../src/replica/update.ts'
 import { seeded } from '../../support/seeded.ts'
 
 /** Runs `check` with a generator for each seed, and names the seed that fails. SEEDS=5000 searches longer. */

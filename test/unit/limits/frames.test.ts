@@ -2,16 +2,16 @@ import { randomBytes } from 'node:crypto'
 import { setImmediate } from 'node:timers/promises'
 import { deflateRawSync } from 'node:zlib'
 import { describe, expect, test, vi } from 'vitest'
+import { Writer } from '../../../src/base/binary.ts'
 import { concatBytes } from '../../../src/base/bytes.ts'
 import { decompress } from '../../../src/base/compression.ts'
 import * as limits from '../../../src/base/limits.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
-import { Writer } from '../../../src/base/wire.ts'
 import { Channel } from '../../../src/channel/channel.ts'
-import { seal } from '../../../src/channel/noise.ts'
-import { encodeEnvelope } from '../../../src/channel/overlay/envelopes.ts'
 import { Joiner } from '../../../src/channel/streams.ts'
+import { seal } from '../../../src/crypto/noise.ts'
 import { MemoryTransport } from '../../../src/index.ts'
+import { encodeEnvelope } from '../../../src/overlay/message-codec.ts'
 import { encodeLiveUpdates } from '../../../src/sync/items.ts'
 import {
   chain,
@@ -167,7 +167,7 @@ describe('with the clock standing still', () => {
       ...{
         transmit,
         onEnd,
-        readHello: () => ({ readOnly: false, autoSync: true }),
+        readGreeting: () => ({ readOnly: false, autoSync: true }),
         onOpen() {},
         onMessage() {},
       },

@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto'
 import { expect, test, vi } from 'vitest'
 import * as Y from 'yjs'
+import { Writer } from '../../../src/base/binary.ts'
 import { concatBytes, utf8 } from '../../../src/base/bytes.ts'
 import * as limits from '../../../src/base/limits.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
-import { Writer } from '../../../src/base/wire.ts'
-import { Directory } from '../../../src/channel/overlay/directory.ts'
-import { encodeEnvelope, MAX_CARDS } from '../../../src/channel/overlay/envelopes.ts'
-import { Neighbours } from '../../../src/channel/overlay/neighbours.ts'
-import { encodeAppMessage } from '../../../src/client/app-messages.ts'
+import { encodeAppMessage } from '../../../src/messaging/app-messages.ts'
+import { Directory } from '../../../src/overlay/directory.ts'
+import { encodeEnvelope, MAX_CARDS } from '../../../src/overlay/message-codec.ts'
+import { Neighbours } from '../../../src/overlay/neighbours.ts'
 import {
   cardOf,
   chain,
@@ -70,7 +70,7 @@ test.each([
     expect(held).toBeGreaterThan(0.95 * most)
     expect(report.mock.calls).toMatchObject([[{ code: 'LimitExceeded' }]])
     directory.receive([cardOf('late', ['a'], { presence })], 'late')
-    expect(directory.topology.reaches('late')).toBe(true)
+    expect(directory.graph.reaches('late')).toBe(true)
     directory.close()
   },
 )

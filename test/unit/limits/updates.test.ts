@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto'
 import { describe, expect, test, vi } from 'vitest'
 import * as Y from 'yjs'
+import { Writer } from '../../../src/base/binary.ts'
 import * as limits from '../../../src/base/limits.ts'
-import { Writer } from '../../../src/base/wire.ts'
-import { ROOT_NAMES } from '../../../src/documents/kinds.ts'
-import { Replica } from '../../../src/documents/replica/replica.ts'
 import { MemoryTransport } from '../../../src/index.ts'
+import { ROOT_NAMES } from '../../../src/replica/kinds.ts'
+import { Replica } from '../../../src/replica/replica.ts'
 import {
   chain,
   expectDropped,

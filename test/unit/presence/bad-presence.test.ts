@@ -1,9 +1,9 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import * as Y from 'yjs'
+import { Writer } from '../../../src/base/binary.ts'
 import { SdkError } from '../../../src/base/errors.ts'
 import { MAX_PRESENCE_BYTES } from '../../../src/base/limits.ts'
-import { Writer } from '../../../src/base/wire.ts'
 import { createRoom } from './room.ts'
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 3000)

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
+import { Writer } from '../../../src/base/binary.ts'
 import { concatBytes, utf8 } from '../../../src/base/bytes.ts'
-import { Writer } from '../../../src/base/wire.ts'
 import { generateKey, MemoryStorage, TextDoc } from '../../../src/index.ts'
-import { packUpdates, seal } from '../../../src/storage/envelope.ts'
+import { addChecksum, packUpdates } from '../../../src/storage/record-value.ts'
 import { join, loaded } from './clients.ts'
 import { contentsOf, watched } from './support.ts'
 
@@ -20,7 +20,10 @@ async function source() {
 function fileOf(entries: [string, Uint8Array][], version = 1) {
   const writer = new Writer()
   writer.list(entries, ([id, packed]) => writer.string(id).bytes(packed))
-  return concatBytes([utf8('reconverge export\n'), seal('reconverge export\n', version, writer.finish())])
+  return concatBytes([
+    utf8('reconverge export\n'),
+    addChecksum('reconverge export\n', version, writer.finish()),
+  ])
 }
 
 test('an export restores a whole session under another id and key, and is safe to repeat', async () => {

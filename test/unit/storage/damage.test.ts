@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
-import { seal } from '../../../src/storage/envelope.ts'
+import { addChecksum } from '../../../src/storage/record-value.ts'
 import { contentsOf, copyOf, editor, nextTask, openStore, storedText, textIn, watched } from './support.ts'
 
 /** Three records, each of which builds on the one before. */
@@ -22,7 +22,7 @@ test('any changed or missing byte is reported, the record is set aside, and the 
     ...Array.from(value, (_, at) => value.map((byte, index) => (index === at ? byte ^ 2 : byte))),
     ...Array.from(value, (_, length) => value.slice(0, length)),
     records[0][1],
-    seal(key, 1, Uint8Array.of(0, 1, 3, 9, 9, 9)),
+    addChecksum(key, 1, Uint8Array.of(0, 1, 3, 9, 9, 9)),
   ]
   for (const damaged of damages) {
     const copy = await copyOf(disk)
@@ -80,11 +80,11 @@ test.each(['key', 'value'])(
   async (part) => {
     const { disk, records, updates } = await threeRecords()
     const key = part === 'key' ? 'reconverge/space/doc/2.anything' : records[2][0]
-    await disk.set(key, seal(key, 2, Uint8Array.of(7)))
+    await disk.set(key, addChecksum(key, 2, Uint8Array.of(7)))
     const before = await contentsOf(disk)
     const { store, runtime, errors } = openStore(disk)
     for (let open = 0; open < 2; open++) {
-      const hold = store.hold('doc')
+      const hold = store.lease('doc')
       await expect(hold.loaded).rejects.toThrow(/"doc" was stored by a newer version/)
       for (const update of updates) hold.replica.apply(update, 'peer')
       hold.release()
@@ -94,7 +94,7 @@ test.each(['key', 'value'])(
     expect(await contentsOf(disk)).toEqual(expect.arrayContaining(before))
     store.delete('doc', 'peer')
     await store.flush()
-    expect(await disk.get(key)).toEqual(seal(key, 2, Uint8Array.of(7)))
+    expect(await disk.get(key)).toEqual(addChecksum(key, 2, Uint8Array.of(7)))
   },
 )
 
@@ -107,9 +107,9 @@ test('a large document is integrated after loading, and a record that fails only
     await first.flush()
   }
   const [key] = (await contentsOf(disk))[1]
-  await disk.set(key, seal(key, 1, Uint8Array.of(0, 1, 3, 9, 9, 9)))
+  await disk.set(key, addChecksum(key, 1, Uint8Array.of(0, 1, 3, 9, 9, 9)))
   const { store, errors } = openStore(disk)
-  const { replica, loaded } = store.hold('doc')
+  const { replica, loaded } = store.lease('doc')
   await loaded
   expect([replica.isEmpty, errors()]).toEqual([false, []])
   await expect.poll(() => disk.keys('reconverge/space/#damaged/')).toHaveLength(1)

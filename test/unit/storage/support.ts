@@ -1,7 +1,7 @@
 import * as Y from 'yjs'
 import * as compression from '../../../src/base/compression.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
-import { applyUpdate } from '../../../src/documents/replica/update.ts'
+import { applyUpdate } from '../../../src/replica/update.ts'
 import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 import { DocumentStore } from '../../../src/storage/document-store.ts'
 import { provideCompression } from '../../../src/storage/lazy-compression.ts'
@@ -102,7 +102,7 @@ export async function bytesIn(storage: MemoryStorage) {
 export function openStore(adapter, options = {}) {
   const runtime = manualRuntime()
   provideCompression(compression)
-  const store = new DocumentStore({ adapter, space: 'space', runtime, ...options })
+  const store = new DocumentStore({ adapter, storageId: 'space', runtime, ...options })
   const events = []
   store.subscribe((event) => events.push(event))
   const errors = () => events.filter(({ type }) => type === 'error').map(({ error }) => error)
@@ -111,7 +111,7 @@ export function openStore(adapter, options = {}) {
 
 /** Holds a document and edits its text as an open handle would. */
 export async function editor(store: DocumentStore, id: string) {
-  const hold = store.hold(id)
+  const hold = store.lease(id)
   await hold.loaded
   const doc = new Y.Doc()
   for (const update of hold.replica.history()) applyUpdate(doc, update)

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { Replica } from '../../../src/documents/replica/replica.ts'
 import { MemoryStorage } from '../../../src/index.ts'
+import { Replica } from '../../../src/replica/replica.ts'
 import { Repair } from '../../../src/sync/repair.ts'
 import { linkedPeers, type TestPeer, textOf, write } from '../../support/tapped-clients.ts'
 import { useVirtualTime } from '../../support/virtual-time.ts'

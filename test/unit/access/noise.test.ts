@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import { expect, test } from 'vitest'
 import { utf8 } from '../../../src/base/bytes.ts'
-import { NoiseHandshake, seal, unseal } from '../../../src/channel/noise.ts'
+import { NoiseHandshake, seal, unseal } from '../../../src/crypto/noise.ts'
 import { dataPath, needData } from '../../support/data.ts'
 
 test('matches the cacophony vector for Noise_NNpsk0_25519_ChaChaPoly_SHA256', (context) => {

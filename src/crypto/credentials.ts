@@ -10,7 +10,7 @@ export interface Credentials {
   /** Names the session to signaling servers and on links. */
   readonly topic: Uint8Array
   /** Names the session's stored data. */
-  readonly space: string
+  readonly storageId: string
   readonly channelSecret: Uint8Array
   readonly signalSecret: Uint8Array
   readonly readOnly: boolean
@@ -38,7 +38,7 @@ function credentialsFrom(sessionId: string, access: string, secret: Uint8Array):
   const root = derive(secret, `${access} session`, sha256(utf8(sessionId)))
   return {
     topic: derive(root, 'topic').subarray(0, NAME_BYTES),
-    space: toBase64Url(derive(root, 'storage').subarray(0, NAME_BYTES)),
+    storageId: toBase64Url(derive(root, 'storage').subarray(0, NAME_BYTES)),
     channelSecret: derive(root, 'channel'),
     signalSecret: derive(root, 'signals'),
     readOnly: false,

@@ -14,7 +14,7 @@ export type Task<Result> = (
   step: (waitingFor: string, hasTraffic?: boolean) => void,
 ) => Promise<Result>
 
-export interface ErrandPlan<Result> {
+export interface PeerCallPlan<Result> {
   /** The name of the app's call. */
   readonly name: string
   readonly timeoutMs: number
@@ -36,9 +36,9 @@ interface Attempt {
  * An app's call that runs a task with some peers. It outlasts channel restarts and passing failures, and
  * rejects with a `SyncError` after a time without progress.
  */
-export class Errand<Result> {
+export class PeerCall<Result> {
   readonly #runtime: Runtime
-  readonly #plan: ErrandPlan<Result>
+  readonly #plan: PeerCallPlan<Result>
   readonly #outcome: Deferred<Result> = deferred()
   readonly #attempts = new Map<string, Attempt>()
   readonly #results = new Map<string, Result>()
@@ -47,7 +47,7 @@ export class Errand<Result> {
   #idleChecks = 0
   #isOver = false
 
-  constructor(runtime: Runtime, plan: ErrandPlan<Result>) {
+  constructor(runtime: Runtime, plan: PeerCallPlan<Result>) {
     this.#runtime = runtime
     this.#plan = plan
     this.#timer = new Timer(runtime)

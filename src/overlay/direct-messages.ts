@@ -1,6 +1,6 @@
-import { quote, type ReportError, SdkError } from '../../base/errors.ts'
-import { type Runtime, Timer } from '../../base/runtime.ts'
-import type { Channel } from '../channel.ts'
+import { quote, type ReportError, SdkError } from '../base/errors.ts'
+import { type Runtime, Timer } from '../base/runtime.ts'
+import type { Channel } from '../channel/channel.ts'
 import type { Neighbours } from './neighbours.ts'
 import type { Tunnels } from './tunnels.ts'
 
@@ -8,7 +8,7 @@ import type { Tunnels } from './tunnels.ts'
 const MAX_WAIT_MS = 10_000
 
 /** Messages for one member. They wait, in order, until there is an end-to-end channel to it. */
-export class Whispers {
+export class DirectMessages {
   readonly #runtime: Runtime
   readonly #neighbours: Neighbours
   readonly #tunnels: Tunnels
@@ -26,7 +26,7 @@ export class Whispers {
     this.#tunnels.want(peerId)
     const channel = this.#neighbours.channelTo(peerId)
     if (channel) {
-      this.#neighbours.send(channel, { type: 'whisper', payload })
+      this.#neighbours.send(channel, { type: 'directMessage', payload })
       return
     }
     const waiting = this.#waiting.get(peerId) ?? { payloads: [], timer: new Timer(this.#runtime) }
@@ -45,7 +45,7 @@ export class Whispers {
     this.#waiting.delete(channel.peerId)
     waiting?.timer.stop()
     for (const payload of waiting?.payloads ?? [])
-      this.#neighbours.send(channel, { type: 'whisper', payload })
+      this.#neighbours.send(channel, { type: 'directMessage', payload })
   }
 
   close(): void {

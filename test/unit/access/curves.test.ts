@@ -1,8 +1,8 @@
 import { ed25519, x25519 as stock } from '@noble/curves/ed25519.js'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { sign, verify, verifyKeyOf } from '../../../src/channel/signatures.ts'
-import { x25519 } from '../../../src/channel/x25519.ts'
+import { sign, verify, verifyKeyOf } from '../../../src/crypto/signatures.ts'
+import { x25519 } from '../../../src/crypto/x25519.ts'
 
 const key = fc.uint8Array({ minLength: 32, maxLength: 32 })
 const runs = { seed: 25_519, numRuns: 25 }

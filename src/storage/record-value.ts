@@ -1,9 +1,9 @@
 // The bytes of records and exports, which docs/storage.md describes.
 
 import { sha256 } from '@noble/hashes/sha2.js'
+import { Reader, Writer } from '../base/binary.ts'
 import { concatBytes, equalBytes, utf8 } from '../base/bytes.ts'
-import { Reader, Writer } from '../base/wire.ts'
-import { readUpdate, type Update, writeUpdate } from '../documents/replica/update.ts'
+import { readUpdate, type Update, writeUpdate } from '../replica/update.ts'
 import { loadedCompression } from './lazy-compression.ts'
 
 const CHECKSUM_BYTES = 16
@@ -11,24 +11,28 @@ const PLAIN = 0
 const DEFLATED = 1
 
 /** Checksum, version, body. Every future version keeps this, so that damage is never taken for a newer format. */
-export function seal(label: string, version: number, body: Uint8Array): Uint8Array {
-  const sealed = concatBytes([new Uint8Array(CHECKSUM_BYTES), Uint8Array.of(version), body])
-  sealed.set(checksum(label, sealed))
-  return sealed
+export function addChecksum(label: string, version: number, body: Uint8Array): Uint8Array {
+  const value = concatBytes([new Uint8Array(CHECKSUM_BYTES), Uint8Array.of(version), body])
+  value.set(checksum(label, value))
+  return value
 }
 
-/** Throws `SerializationError`, starting with `what`, unless `sealed` is as `seal` made it for this label. */
-export function unseal(label: string, sealed: Uint8Array, what: string): { version: number; body: Reader } {
-  const body = new Reader(sealed, what)
-  if (!equalBytes(body.raw(CHECKSUM_BYTES), checksum(label, sealed))) {
+/** Throws `SerializationError`, starting with `what`, unless `value` is as `addChecksum` made it for this label. */
+export function verifyChecksum(
+  label: string,
+  value: Uint8Array,
+  what: string,
+): { version: number; body: Reader } {
+  const body = new Reader(value, what)
+  if (!equalBytes(body.raw(CHECKSUM_BYTES), checksum(label, value))) {
     throw body.malformed('it is damaged or cut off, as its checksum shows')
   }
   return { version: body.byte(), body }
 }
 
-function checksum(label: string, sealed: Uint8Array): Uint8Array {
+function checksum(label: string, value: Uint8Array): Uint8Array {
   const hash = sha256.create().update(utf8(`${label}\0`))
-  return hash.update(sealed.subarray(CHECKSUM_BYTES)).digest().subarray(0, CHECKSUM_BYTES)
+  return hash.update(value.subarray(CHECKSUM_BYTES)).digest().subarray(0, CHECKSUM_BYTES)
 }
 
 export function packUpdates(updates: readonly Update[], compression = loadedCompression()): Uint8Array {
@@ -39,9 +43,9 @@ export function packUpdates(updates: readonly Update[], compression = loadedComp
   return concatBytes([Uint8Array.of(deflated ? DEFLATED : PLAIN), deflated ?? plain])
 }
 
-/** Whether a sealed list of updates can be unpacked only with compression loaded. */
-export function isDeflated(sealed: Uint8Array): boolean {
-  return sealed[CHECKSUM_BYTES + 1] === DEFLATED
+/** Whether a value list of updates can be unpacked only with compression loaded. */
+export function isDeflated(value: Uint8Array): boolean {
+  return value[CHECKSUM_BYTES + 1] === DEFLATED
 }
 
 /** Reads `packed` to its end. */

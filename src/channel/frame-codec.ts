@@ -1,8 +1,8 @@
 import { sha256 } from '@noble/hashes/sha2.js'
+import { Reader, Writer } from '../base/binary.ts'
 import { equalBytes } from '../base/bytes.ts'
 import { SdkError } from '../base/errors.ts'
 import { MAX_FRAME_BYTES } from '../base/limits.ts'
-import { Reader, Writer } from '../base/wire.ts'
 
 export const PROTOCOL_VERSION = 1
 /** The start of the session's topic, which tells apart the sessions on one link. */

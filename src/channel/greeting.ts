@@ -1,15 +1,15 @@
+import { Reader, Writer } from '../base/binary.ts'
 import { concatBytes, utf8 } from '../base/bytes.ts'
 import { SdkError } from '../base/errors.ts'
-import { Reader, Writer } from '../base/wire.ts'
-import type { Credentials } from './credentials.ts'
-import { sign, verify } from './signatures.ts'
+import type { Credentials } from '../crypto/credentials.ts'
+import { sign, verify } from '../crypto/signatures.ts'
 
 const SIGNATURE_BYTES = 64
 const READ_ONLY = 1
 const MANUAL_SYNC = 2
 
 /** What each end says about itself in its first sealed frame. */
-export interface Hello {
+export interface Greeting {
   readonly readOnly: boolean
   readonly autoSync: boolean
 }
@@ -20,7 +20,7 @@ export interface Speaker {
   readonly initiator: boolean
 }
 
-export function encodeHello(credentials: Credentials, autoSync: boolean, speaker: Speaker): Uint8Array {
+export function encodeGreeting(credentials: Credentials, autoSync: boolean, speaker: Speaker): Uint8Array {
   const writer = new Writer().byte((credentials.readOnly ? READ_ONLY : 0) | (autoSync ? 0 : MANUAL_SYNC))
   const signingKey = credentials.key?.signingKey
   if (signingKey) writer.raw(sign(signedText(speaker), signingKey))
@@ -28,7 +28,7 @@ export function encodeHello(credentials: Credentials, autoSync: boolean, speaker
 }
 
 /** Throws `AccessDenied` if the peer claims to be a writer and can't prove it. Later versions may add bytes. */
-export function decodeHello(bytes: Uint8Array, { key }: Credentials, speaker: Speaker): Hello {
+export function decodeGreeting(bytes: Uint8Array, { key }: Credentials, speaker: Speaker): Greeting {
   const reader = new Reader(bytes, 'A greeting')
   const flags = reader.byte()
   const hello = { readOnly: (flags & READ_ONLY) !== 0, autoSync: (flags & MANUAL_SYNC) === 0 }

@@ -1,6 +1,6 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import * as Y from 'yjs'
-import { equalBytes } from '../../base/bytes.ts'
+import { equalBytes } from '../base/bytes.ts'
 import { Changes, type Range } from './changes.ts'
 
 export const DELETIONS_HASH_BYTES = 16

@@ -1,7 +1,7 @@
 import * as Y from 'yjs'
-import { Emitter } from '../../base/emitter.ts'
-import { type ReportError, SdkError, wrapError } from '../../base/errors.ts'
-import { MAX_WAITING_BYTES } from '../../base/limits.ts'
+import { Emitter } from '../base/emitter.ts'
+import { type ReportError, SdkError, wrapError } from '../base/errors.ts'
+import { MAX_WAITING_BYTES } from '../base/limits.ts'
 import { Changes } from './changes.ts'
 import { keepsHistory } from './kept-history.ts'
 import {

@@ -1,6 +1,6 @@
 import * as Y from 'yjs'
-import { equalBytes } from '../../base/bytes.ts'
-import type { ReportError } from '../../base/errors.ts'
+import { equalBytes } from '../base/bytes.ts'
+import type { ReportError } from '../base/errors.ts'
 import { contentHash } from './content-hash.ts'
 import { Replica } from './replica.ts'
 import type { Update } from './update.ts'

@@ -6,13 +6,13 @@ import { RateLimit } from '../base/rate-limit.ts'
 import type { Runtime } from '../base/runtime.ts'
 import type { NetworkTransport, TransportEvent } from '../transport/transport.ts'
 import { Connection, type Endpoint } from './connection.ts'
-import { decodeFrame, encodeFrame, type Frame, SESSION_TAG_BYTES } from './frames.ts'
+import { decodeFrame, encodeFrame, type Frame, SESSION_TAG_BYTES } from './frame-codec.ts'
 
 /** Frames for sessions that aren't here and get an answer. A peer with many sessions opens all at once. */
 const UNKNOWN_ANSWERS = { burst: 10_000, perSecond: 100 }
 
 /** Shares one transport among a client's sessions: a connection for each session and linked peer. */
-export class Switchboard {
+export class SessionMultiplexer {
   readonly #transport: NetworkTransport
   readonly #runtime: Runtime
   readonly #route: 'direct' | 'tab'

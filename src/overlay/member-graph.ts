@@ -11,14 +11,14 @@ const SHORT_LIST = 16
  * The member graph at one moment. Everyone who has the same cards finds the same shortest-path tree for
  * each origin, so a broadcast reaches each member once with no negotiation.
  */
-export class Topology {
+export class MemberGraph {
   readonly #localId: string
   readonly #nodes: ReadonlyMap<string, GraphNode>
   /** For each reachable member, nearest first, the member before it on the way from here. */
   readonly #parents: Map<string, string>
   readonly #children = new Map<string, string[]>()
   readonly #listed = new Map<readonly string[], Set<string>>()
-  #graph: Map<string, string[]> | undefined
+  #adjacency: Map<string, string[]> | undefined
 
   /** `nodes` includes the local peer, and must not change afterwards. */
   constructor(localId: string, nodes: ReadonlyMap<string, GraphNode>) {
@@ -33,9 +33,9 @@ export class Topology {
   }
 
   /** Each reachable member with its links. */
-  graph(): ReadonlyMap<string, readonly string[]> {
-    this.#graph ??= new Map(this.reachable().map((peerId) => [peerId, this.linksOf(peerId)]))
-    return this.#graph
+  adjacency(): ReadonlyMap<string, readonly string[]> {
+    this.#adjacency ??= new Map(this.reachable().map((peerId) => [peerId, this.linksOf(peerId)]))
+    return this.#adjacency
   }
 
   reaches(peerId: string): boolean {

@@ -1,15 +1,15 @@
-import { Emitter } from '../../base/emitter.ts'
-import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../../base/errors.ts'
-import { type Runtime, Timer } from '../../base/runtime.ts'
-import type { Channel, Route } from '../channel.ts'
-import type { Connection, Endpoint } from '../connection.ts'
-import type { Credentials } from '../credentials.ts'
+import { Emitter } from '../base/emitter.ts'
+import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
+import { type Runtime, Timer } from '../base/runtime.ts'
+import type { Channel, Route } from '../channel/channel.ts'
+import type { Connection, Endpoint } from '../channel/connection.ts'
+import type { Credentials } from '../crypto/credentials.ts'
+import { DirectMessages } from './direct-messages.ts'
 import { Directory } from './directory.ts'
-import { type Broadcast, type BroadcastType, decodeEnvelope, type Routed } from './envelopes.ts'
+import type { MemberGraph } from './member-graph.ts'
+import { type Broadcast, type BroadcastType, decodeEnvelope, type Routed } from './message-codec.ts'
 import { Neighbours } from './neighbours.ts'
-import type { Topology } from './topology.ts'
 import { Tunnels } from './tunnels.ts'
-import { Whispers } from './whispers.ts'
 
 /** Ends a loop between members whose graphs differ for a moment. */
 const MAX_HOPS = 64
@@ -53,7 +53,7 @@ export class Overlay {
   readonly endpoint: Endpoint
   readonly neighbours: Neighbours
   readonly tunnels: Tunnels
-  readonly whispers: Whispers
+  readonly directMessages: DirectMessages
   /** Any change of channels or members, for those who wait for one. */
   readonly changes: Emitter<undefined>
   readonly #options: OverlayOptions
@@ -71,14 +71,14 @@ export class Overlay {
     this.neighbours = new Neighbours(localId, report)
     this.#presenceTimer = new Timer(runtime)
     this.tunnels = new Tunnels(this.endpoint, this.neighbours, {
-      topology: () => this.topology,
+      graph: () => this.graph,
       forward: async (to, payload) => {
         const channel = this.#route({ type: 'tunnel', from: localId, to, hopsLeft: MAX_HOPS, payload })
         while (channel?.isOpen && channel.queuedBytes('relay') > TUNNEL_BACKLOG_BYTES)
           await channel.progress()
       },
     })
-    this.whispers = new Whispers(runtime, this.neighbours, this.tunnels, report)
+    this.directMessages = new DirectMessages(runtime, this.neighbours, this.tunnels, report)
     const { localPresence } = options
     const owner = { localId, readOnly: credentials.readOnly, report, localPresence }
     this.#directory = new Directory(
@@ -88,19 +88,19 @@ export class Overlay {
     )
   }
 
-  get topology(): Topology {
-    return this.#directory.topology
+  get graph(): MemberGraph {
+    return this.#directory.graph
   }
 
   /** Everyone else who can be reached and has sent a card. */
   members(): Member[] {
-    const { topology, neighbours } = this
-    const routes = new Map<string, Route>(topology.reachable().map((peerId) => [peerId, 'mesh']))
+    const { graph, neighbours } = this
+    const routes = new Map<string, Route>(graph.reachable().map((peerId) => [peerId, 'mesh']))
     for (const via of ['direct', 'tab'] as const)
       for (const peerId of neighbours.peerIds(via)) routes.set(peerId, via)
     return [...routes].flatMap(([peerId, via]) => {
       const presence = this.#directory.cardOf(peerId)?.presence
-      return presence ? [{ peerId, via, readOnly: !topology.isWriter(peerId), presence }] : []
+      return presence ? [{ peerId, via, readOnly: !graph.isWriter(peerId), presence }] : []
     })
   }
 
@@ -114,7 +114,7 @@ export class Overlay {
   publishPresence(): void {
     if (this.#isClosed) return
     this.broadcast('presence', this.#options.localPresence())
-    const isPartial = this.topology.reachable().length > this.neighbours.peerIds('direct').length + 1
+    const isPartial = this.graph.reachable().length > this.neighbours.peerIds('direct').length + 1
     if (isPartial && !this.#presenceTimer.running) {
       this.#presenceTimer.start(PRESENCE_REPEAT_MS, () => this.#directory.renewCard())
     }
@@ -138,7 +138,7 @@ export class Overlay {
     this.#isClosed = true
     this.#directory.close()
     this.tunnels.close()
-    this.whispers.close()
+    this.directMessages.close()
     this.#presenceTimer.stop()
   }
 
@@ -154,7 +154,7 @@ export class Overlay {
     if (this.#isClosed) return
     this.#directory.onNeighboursChanged(opened)
     if (opened?.isOpen) {
-      this.whispers.onChannelOpened(opened)
+      this.directMessages.onChannelOpened(opened)
       this.#options.onChannelOpened(opened)
     }
     this.changes.emit(undefined)
@@ -175,7 +175,7 @@ export class Overlay {
       // None is ever sent through a tunnel, where any member could use the owner's id.
       if (channel.route === 'mesh') return
       const isNewcomer =
-        !this.#directory.cardOf(peerId) || !this.topology.linksOf(peerId).includes(this.#options.localId)
+        !this.#directory.cardOf(peerId) || !this.graph.linksOf(peerId).includes(this.#options.localId)
       this.#directory.receive(envelope.cards, peerId)
       // The app hears of a peer before it hears anything from it.
       if (isNewcomer) this.#directory.flush()
@@ -216,8 +216,8 @@ export class Overlay {
   #passOn(broadcast: Broadcast, from: string): void {
     const isEdit = carriesDocuments(broadcast.type)
     if (isEdit && this.#options.credentials.readOnly) return
-    const { topology, neighbours } = this
-    const children = topology.childrenFor(broadcast.origin, isEdit ? 'writers' : 'members')
+    const { graph, neighbours } = this
+    const children = graph.childrenFor(broadcast.origin, isEdit ? 'writers' : 'members')
     const cameFromTab = neighbours.channelTo(broadcast.origin)?.route === 'tab'
     for (const channel of neighbours.bestChannels()) {
       if (channel.peerId === from || channel.peerId === broadcast.origin) continue
@@ -225,8 +225,8 @@ export class Overlay {
       const isBridge =
         isEdit &&
         (channel.route === 'tab'
-          ? !cameFromTab && !topology.reaches(channel.peerId)
-          : cameFromTab && !topology.reaches(broadcast.origin))
+          ? !cameFromTab && !graph.reaches(channel.peerId)
+          : cameFromTab && !graph.reaches(broadcast.origin))
       if (isBridge || children.includes(channel.peerId)) this.#offer(channel, broadcast)
     }
   }
@@ -256,7 +256,7 @@ export class Overlay {
   }
 
   #route(routed: Routed): Channel | undefined {
-    const channel = this.neighbours.channelTo(this.topology.nextHop(routed.to) ?? '')
+    const channel = this.neighbours.channelTo(this.graph.nextHop(routed.to) ?? '')
     if (!channel || channel.route === 'mesh') return undefined
     this.neighbours.send(channel, routed)
     return channel

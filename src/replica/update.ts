@@ -1,7 +1,7 @@
 import * as Y from 'yjs'
-import { SdkError, toSdkError } from '../../base/errors.ts'
-import { MAX_VALUE_DEPTH } from '../../base/limits.ts'
-import type { Reader, Writer } from '../../base/wire.ts'
+import type { Reader, Writer } from '../base/binary.ts'
+import { SdkError, toSdkError } from '../base/errors.ts'
+import { MAX_VALUE_DEPTH } from '../base/limits.ts'
 
 /** A Yjs update in either of Yjs's encodings: 1 is smaller for a keystroke, 2 for a document. */
 export interface Update {

@@ -1,9 +1,9 @@
 import { isBytes } from '../base/arguments.ts'
+import { Reader, Writer } from '../base/binary.ts'
 import { fromUtf8, utf8 } from '../base/bytes.ts'
 import { SdkError, wrapError } from '../base/errors.ts'
 import { checkJson, type JsonValue } from '../base/json.ts'
 import { MAX_APP_MESSAGE_BYTES } from '../base/limits.ts'
-import { Reader, Writer } from '../base/wire.ts'
 
 const JSON_TEXT = 0
 const BYTES = 1

@@ -1,5 +1,5 @@
-import { MAX_MEMBERS, MAX_PEER_ID_BYTES, MAX_PRESENCE_BYTES } from '../../base/limits.ts'
-import type { Reader, Writer } from '../../base/wire.ts'
+import type { Reader, Writer } from '../base/binary.ts'
+import { MAX_MEMBERS, MAX_PEER_ID_BYTES, MAX_PRESENCE_BYTES } from '../base/limits.ts'
 
 /** What a member says about itself. Cards are flooded, so that everyone knows the whole graph. */
 export interface MemberCard {

@@ -1,7 +1,7 @@
 import { type Deferred, deferred } from '../base/deferred.ts'
 import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { backoffMs, Timer } from '../base/runtime.ts'
-import type { Switchboard } from '../channel/switchboard.ts'
+import type { SessionMultiplexer } from '../channel/session-multiplexer.ts'
 import type { TabTransport } from '../transport/tabs/tab-transport.ts'
 import type { TransportEvent } from '../transport/transport.ts'
 import type { ClientSettings, Networking } from './client-config.ts'
@@ -11,36 +11,36 @@ import { Redialler } from './redialler.ts'
 const LOAD_RETRY_MS = { first: 1000, max: 30_000 }
 
 /** The networking code, set up for one client. */
-export interface Wiring {
+export interface NetworkParts {
   readonly networking: Networking
-  readonly switchboard: Switchboard
-  readonly tabs?: { transport: TabTransport; switchboard: Switchboard }
+  readonly multiplexer: SessionMultiplexer
+  readonly tabs?: { transport: TabTransport; multiplexer: SessionMultiplexer }
 }
 
-export interface LinksOwner {
+export interface ClientNetworkOwner {
   readonly report: ReportError
   /** Another tab is about to erase this stored session. */
-  onErase(space: string): Promise<void>
+  onErase(storageId: string): Promise<void>
 }
 
 /** Shared by all clients, so that only the first waits for it. */
 let loadedNetworking: Networking | undefined
 
 /** A client's links, to peers and to other tabs, which all its sessions share. */
-export class Links {
+export class ClientNetwork {
   readonly #settings: ClientSettings
-  readonly #owner: LinksOwner
+  readonly #owner: ClientNetworkOwner
   readonly #apart = new Set<string>()
   readonly #redialler: Redialler | undefined
   readonly #unsubscribe: () => void
   readonly #loadRetry: Timer
-  readonly #waiting: ((wiring: Wiring) => void)[] = []
-  #wiring: Wiring | undefined
-  #loading: Deferred<Wiring> | undefined
+  readonly #waiting: ((parts: NetworkParts) => void)[] = []
+  #parts: NetworkParts | undefined
+  #loading: Deferred<NetworkParts> | undefined
   #loadFailures = 0
   #isClosed = false
 
-  constructor(settings: ClientSettings, owner: LinksOwner) {
+  constructor(settings: ClientSettings, owner: ClientNetworkOwner) {
     const { transport, runtime, redial } = settings
     this.#settings = settings
     this.#owner = owner
@@ -53,21 +53,21 @@ export class Links {
   }
 
   /** Calls back at once if the networking code is here, and otherwise whenever it has come. */
-  whenWired(callback: (wiring: Wiring) => void): void {
+  whenReady(callback: (parts: NetworkParts) => void): void {
     const networking = this.#settings.networking ?? loadedNetworking
     if (networking) callback(this.#wire(networking))
     else {
       this.#waiting.push(callback)
-      void this.wiring()
+      void this.parts()
     }
   }
 
   /** Rejects with `NetworkError` if the networking code can't be loaded now. */
-  wiring(): Promise<Wiring> {
+  parts(): Promise<NetworkParts> {
     const networking = this.#settings.networking ?? loadedNetworking
     if (networking) return Promise.resolve(this.#wire(networking))
     if (this.#loading) return this.#loading.promise
-    const loading = deferred<Wiring>()
+    const loading = deferred<NetworkParts>()
     this.#loading = loading
     import('./networking.ts').then(
       (networking) => {
@@ -88,13 +88,13 @@ export class Links {
       throw toSdkError('ConnectionFailed', `Could not connect to peer ${quote(peerId)}`, cause)
     }
     // A transport may have kept the link all along, and then announces nothing.
-    if (wasApart) this.#wiring?.switchboard.greet(peerId)
+    if (wasApart) this.#parts?.multiplexer.greet(peerId)
   }
 
   async disconnect(peerId: string): Promise<void> {
     this.#apart.add(peerId)
     this.#redialler?.stop(peerId)
-    this.#wiring?.switchboard.drop(peerId, true)
+    this.#parts?.multiplexer.drop(peerId, true)
     try {
       await this.#settings.transport.disconnect(peerId)
     } catch (cause) {
@@ -111,28 +111,28 @@ export class Links {
     this.#unsubscribe()
     this.#loadRetry.stop()
     this.#redialler?.close()
-    this.#wiring?.switchboard.close()
-    this.#wiring?.tabs?.switchboard.close()
-    await Promise.all([this.#settings.transport.close(), this.#wiring?.tabs?.transport.close()])
+    this.#parts?.multiplexer.close()
+    this.#parts?.tabs?.multiplexer.close()
+    await Promise.all([this.#settings.transport.close(), this.#parts?.tabs?.transport.close()])
   }
 
-  #wire(networking: Networking): Wiring {
-    if (this.#wiring) return this.#wiring
+  #wire(networking: Networking): NetworkParts {
+    if (this.#parts) return this.#parts
     const { transport, storage, runtime, peerId: localId } = this.#settings
-    const { Switchboard, TabTransport } = networking
+    const { SessionMultiplexer, TabTransport } = networking
     const { tabChannelName: channelName } = storage
     const tabs =
       channelName !== undefined && typeof BroadcastChannel === 'function'
         ? new TabTransport({ channelName, localId, runtime, onErase: this.#owner.onErase })
         : undefined
-    const wiring: Wiring = {
+    const parts: NetworkParts = {
       networking,
-      switchboard: new Switchboard(transport, runtime, 'direct', (peerId) => this.#apart.has(peerId)),
-      tabs: tabs && { transport: tabs, switchboard: new Switchboard(tabs, runtime, 'tab') },
+      multiplexer: new SessionMultiplexer(transport, runtime, 'direct', (peerId) => this.#apart.has(peerId)),
+      tabs: tabs && { transport: tabs, multiplexer: new SessionMultiplexer(tabs, runtime, 'tab') },
     }
-    this.#wiring = wiring
-    for (const callback of this.#waiting.splice(0)) callback(wiring)
-    return wiring
+    this.#parts = parts
+    for (const callback of this.#waiting.splice(0)) callback(parts)
+    return parts
   }
 
   #onLoadFailure(cause: unknown): SdkError {
@@ -145,7 +145,7 @@ export class Links {
       LOAD_RETRY_MS.first,
       LOAD_RETRY_MS.max,
     )
-    this.#loadRetry.start(delayMs, () => void this.wiring())
+    this.#loadRetry.start(delayMs, () => void this.parts())
     if (this.#loadFailures === 1) this.#owner.report(error)
     return error
   }

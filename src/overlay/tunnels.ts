@@ -1,11 +1,11 @@
-import { SdkError } from '../../base/errors.ts'
-import { MAX_HANDSHAKES, MAX_MEMBERS } from '../../base/limits.ts'
-import { RateLimit } from '../../base/rate-limit.ts'
-import { Timer } from '../../base/runtime.ts'
-import { Connection, type Endpoint } from '../connection.ts'
-import { decodeFrame } from '../frames.ts'
+import { SdkError } from '../base/errors.ts'
+import { MAX_HANDSHAKES, MAX_MEMBERS } from '../base/limits.ts'
+import { RateLimit } from '../base/rate-limit.ts'
+import { Timer } from '../base/runtime.ts'
+import { Connection, type Endpoint } from '../channel/connection.ts'
+import { decodeFrame } from '../channel/frame-codec.ts'
+import type { MemberGraph } from './member-graph.ts'
 import type { Neighbours } from './neighbours.ts'
-import type { Topology } from './topology.ts'
 
 /** The graph is left to settle first: the mesh may be about to link the two ends directly. */
 const PLAN_DELAY_MS = 250
@@ -13,7 +13,7 @@ const PLAN_DELAY_MS = 250
 const UNUSED_MS = 60_000
 
 export interface TunnelOwner {
-  topology(): Topology
+  graph(): MemberGraph
   /** Resolves when there is room for more. The frame is lost if there is no path. */
   forward(peerId: string, frame: Uint8Array): Promise<void>
 }
@@ -51,7 +51,7 @@ export class Tunnels {
   /** Makes sure that a channel to this member is open or on its way, and keeps it a while. */
   want(peerId: string): void {
     const channel = this.#neighbours.channelTo(peerId)
-    if ((channel && channel.route !== 'mesh') || !this.#owner.topology().nextHop(peerId)) return
+    if ((channel && channel.route !== 'mesh') || !this.#owner.graph().nextHop(peerId)) return
     if (this.#neighbours.peerIds('direct').includes(peerId)) return
     const tunnel = this.#tunnelTo(peerId)
     tunnel.usedAt = this.#endpoint.runtime.now()
@@ -78,10 +78,10 @@ export class Tunnels {
 
   /** Closes at once the tunnels whose far end is out of reach. */
   prune(): void {
-    const topology = this.#owner.topology()
-    for (const peerId of this.#impostors) if (!topology.reaches(peerId)) this.#impostors.delete(peerId)
+    const graph = this.#owner.graph()
+    for (const peerId of this.#impostors) if (!graph.reaches(peerId)) this.#impostors.delete(peerId)
     for (const [peerId, { connection }] of this.#tunnels) {
-      if (connection.isAlive && !topology.reaches(peerId)) this.#close(peerId)
+      if (connection.isAlive && !graph.reaches(peerId)) this.#close(peerId)
     }
   }
 
@@ -92,30 +92,30 @@ export class Tunnels {
   }
 
   readonly #plan = (): void => {
-    const topology = this.#owner.topology()
-    const needed = this.#neededWriter(topology)
+    const graph = this.#owner.graph()
+    const needed = this.#neededWriter(graph)
     if (needed !== undefined) this.want(needed)
     const now = this.#endpoint.runtime.now()
     for (const [peerId, { connection, usedAt }] of this.#tunnels) {
       const isUnused = usedAt === undefined ? connection.isIdle : now - usedAt > UNUSED_MS
       const isBypassed = (this.#neighbours.channelTo(peerId)?.route ?? 'mesh') !== 'mesh'
-      if (isUnused || isBypassed || !topology.reaches(peerId)) this.#close(peerId)
+      if (isUnused || isBypassed || !graph.reaches(peerId)) this.#close(peerId)
     }
     if (this.#tunnels.size > 0) this.#expiryTimer.start(UNUSED_MS / 2, this.#plan)
   }
 
-  #neededWriter(topology: Topology): string | undefined {
+  #neededWriter(graph: MemberGraph): string | undefined {
     const { localId, credentials } = this.#endpoint
     const channels = [...this.#neighbours.bestChannels()]
     for (const { peerId, peer } of channels) if (peer.readOnly) this.#impostors.add(peerId)
-    const writers = topology.reachable().filter((it) => topology.isWriter(it) && !this.#impostors.has(it))
+    const writers = graph.reachable().filter((it) => graph.isWriter(it) && !this.#impostors.has(it))
     if (credentials.readOnly) {
       const sources = channels.filter(({ peer, route }) => !peer.readOnly && route !== 'tab')
       return (sources.find(({ route }) => route === 'direct') ?? sources[0])?.peerId ?? writers[0]
     }
     // The lowest id of each group of linked writers turns to the lowest of all.
     const [lowest] = writers.sort()
-    return lowest !== localId && topology.linkedWriters().sort()[0] === localId ? lowest : undefined
+    return lowest !== localId && graph.linkedWriters().sort()[0] === localId ? lowest : undefined
   }
 
   #tunnelTo(peerId: string): Tunnel {

@@ -1,10 +1,10 @@
+import { Reader, Writer } from '../base/binary.ts'
 import {
   MAX_FRAME_BYTES,
   MAX_LIVE_MESSAGE_BYTES,
   MAX_MESSAGE_BYTES,
   MAX_PRESENCE_BYTES,
-} from '../../base/limits.ts'
-import { Reader, Writer } from '../../base/wire.ts'
+} from '../base/limits.ts'
 import { type Hop, type MemberCard, readCard, readPeer, writeCard, writePeer } from './member-card.ts'
 
 /** `updates` go only where sync is automatic; `forcedUpdates` are those of `broadcastUpdate`. */
@@ -32,7 +32,7 @@ export type Envelope =
   | Broadcast
   | Routed
   /** For the other end of this channel alone. */
-  | { readonly type: 'sync' | 'whisper'; readonly payload: Uint8Array }
+  | { readonly type: 'sync' | 'directMessage'; readonly payload: Uint8Array }
 
 const TYPES = [
   'cards',
@@ -43,7 +43,7 @@ const TYPES = [
   'tunnel',
   'signal',
   'sync',
-  'whisper',
+  'directMessage',
 ] as const
 
 /** Cards in one message. Each can name thousands of ids with a byte apiece. */
@@ -89,7 +89,7 @@ export function decodeEnvelope(bytes: Uint8Array, hop: Hop): Envelope | undefine
     case 'signal':
       return { type, from: peer(), to: peer(), hopsLeft: reader.byte(), payload: payload() }
     case 'sync':
-    case 'whisper':
+    case 'directMessage':
       return { type, payload: payload() }
     default:
       return { type, origin: peer(), serial: reader.uint(), payload: payload() }

@@ -1,16 +1,16 @@
-import { quote, type ReportError, SdkError } from '../../base/errors.ts'
-import { MAX_BACKLOG_BYTES } from '../../base/limits.ts'
-import type { Channel, Route } from '../channel.ts'
-import type { Connection } from '../connection.ts'
-import type { Stream } from '../streams.ts'
-import { type Envelope, encodeEnvelope } from './envelopes.ts'
+import { quote, type ReportError, SdkError } from '../base/errors.ts'
+import { MAX_BACKLOG_BYTES } from '../base/limits.ts'
+import type { Channel, Route } from '../channel/channel.ts'
+import type { Connection } from '../channel/connection.ts'
+import type { Stream } from '../channel/streams.ts'
+import { type Envelope, encodeEnvelope } from './message-codec.ts'
 
 /** Cheapest first. */
 const ROUTES: readonly Route[] = ['tab', 'direct', 'mesh']
 
 const STREAM_OF: Partial<Record<Envelope['type'], Stream>> = {
   message: 'app',
-  whisper: 'app',
+  directMessage: 'app',
   tunnel: 'relay',
 }
 

@@ -1,11 +1,11 @@
-import { type ReportError, SdkError } from '../../base/errors.ts'
-import { MAX_DIRECTORY_BYTES, MAX_MEMBERS, MAX_MESSAGE_BYTES } from '../../base/limits.ts'
-import { type Runtime, Timer } from '../../base/runtime.ts'
-import type { Channel } from '../channel.ts'
-import { MAX_CARDS } from './envelopes.ts'
+import { type ReportError, SdkError } from '../base/errors.ts'
+import { MAX_DIRECTORY_BYTES, MAX_MEMBERS, MAX_MESSAGE_BYTES } from '../base/limits.ts'
+import { type Runtime, Timer } from '../base/runtime.ts'
+import type { Channel } from '../channel/channel.ts'
 import { type MemberCard, sizeOfCard } from './member-card.ts'
+import { type GraphNode, MemberGraph } from './member-graph.ts'
+import { MAX_CARDS } from './message-codec.ts'
 import type { Neighbours } from './neighbours.ts'
-import { type GraphNode, Topology } from './topology.ts'
 
 /** The first change is passed on at once, and those that follow it this far apart. */
 const FLOOD_INTERVAL_MS = 50
@@ -42,7 +42,7 @@ export class Directory {
   #heldBytes = 0
   #wasFull = false
   readonly #timer: Timer
-  #topology: Topology | undefined
+  #graph: MemberGraph | undefined
   /** The links and tunnels on our last card. Undefined while a new card is due. */
   #announced: string | undefined
   readonly #unbriefed = new Set<Channel>()
@@ -56,8 +56,8 @@ export class Directory {
     this.#timer = new Timer(runtime)
   }
 
-  get topology(): Topology {
-    if (this.#topology) return this.#topology
+  get graph(): MemberGraph {
+    if (this.#graph) return this.#graph
     const { localId } = this.#owner
     const nodes = new Map<string, GraphNode>()
     for (const [peerId, { card }] of this.#held) nodes.set(peerId, card)
@@ -67,8 +67,8 @@ export class Directory {
       if (card && card.readOnly !== peer.readOnly) nodes.set(peerId, { ...card, readOnly: peer.readOnly })
     }
     nodes.set(localId, this.#localNode())
-    this.#topology = new Topology(localId, nodes)
-    return this.#topology
+    this.#graph = new MemberGraph(localId, nodes)
+    return this.#graph
   }
 
   cardOf(peerId: string): MemberCard | undefined {
@@ -177,7 +177,7 @@ export class Directory {
   }
 
   #invalidate(): void {
-    this.#topology = undefined
+    this.#graph = undefined
     if (this.#isDirty) return
     this.#isDirty = true
     if (!this.#timer.running) queueMicrotask(() => this.flush())
@@ -186,10 +186,10 @@ export class Directory {
   /** Forgets members that stayed out of reach, and returns the others. */
   #sweep(): Held[] {
     const now = this.#runtime.now()
-    const { topology } = this
+    const { graph } = this
     const reachable: Held[] = []
     for (const [peerId, held] of this.#held) {
-      if (topology.reaches(peerId)) {
+      if (graph.reaches(peerId)) {
         held.unreachableSince = undefined
         reachable.push(held)
         continue
@@ -216,9 +216,9 @@ export class Directory {
   }
 
   #makeRoom(): void {
-    const { topology } = this
+    const { graph } = this
     for (const peerId of this.#held.keys()) {
-      if (!topology.reaches(peerId) && !this.#neighbours.channelTo(peerId)) this.#forget(peerId)
+      if (!graph.reaches(peerId) && !this.#neighbours.channelTo(peerId)) this.#forget(peerId)
     }
   }
 
