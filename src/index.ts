@@ -21,10 +21,17 @@ export {
   type UserPresenceInfo,
   type UserStatus,
 } from './presence/awareness.ts'
+export type { SignalingProvider, SignalingSubscription, SignalingTopic } from './signaling/provider.ts'
 export { LocalForageStorage } from './storage/adapters/localforage-storage.ts'
 export { MemoryStorage } from './storage/adapters/memory-storage.ts'
 export type { StorageAdapter } from './storage/adapters/storage-adapter.ts'
 export type { SyncConfig } from './sync/sync-config.ts'
 export { createNetwork, MemoryTransport } from './transport/memory/memory-transport.ts'
-export type { NetworkTransport, TransportEvent } from './transport/transport.ts'
+export type {
+  NetworkTransport,
+  RedialPolicy,
+  Room,
+  RoomHandle,
+  TransportEvent,
+} from './transport/transport.ts'
 export { WebRTCTransport, type WebRTCTransportOptions } from './transport/webrtc/webrtc-transport.ts'

@@ -4,6 +4,7 @@ import { INTERNALS } from '../base/internals.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import { type Runtime, systemRuntime } from '../base/runtime.ts'
 import { checkUserName } from '../presence/user-name.ts'
+import type { SignalingProvider } from '../signaling/provider.ts'
 import { LocalForageStorage } from '../storage/adapters/localforage-storage.ts'
 import { MemoryStorage } from '../storage/adapters/memory-storage.ts'
 import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
@@ -16,8 +17,8 @@ export interface ClientConfig {
   userName?: string
   /** The app's lasting id for a person, which decides their colour. Default: the peer id. */
   userId?: string
-  /** Signaling addresses for a `WebRTCTransport`. With none, no server is contacted. */
-  signaling?: string | string[]
+  /** Signaling addresses and providers for a `WebRTCTransport`. With none, no server is contacted. */
+  signaling?: string | SignalingProvider | (string | SignalingProvider)[]
   /** STUN and TURN servers. Default: none, but the signaling server may supply some. */
   iceServers?: RTCIceServer[]
   /** Instead of `signaling` and `iceServers`. The client closes it. */

@@ -13,7 +13,7 @@ export function loadWebRTC({ bindAddress, portRange }: SocketOptions): WebRTCCla
     'node-datachannel/polyfill',
     'WebRTC in Node',
   )
-  // Its data channels report an error through this global, and without it end the process.
+  // Its data channels need this global to report an error. Without it, an error would end the process.
   globalThis.RTCError ??= polyfill.RTCError
 
   class PeerConnection extends polyfill.RTCPeerConnection {

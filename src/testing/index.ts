@@ -1,4 +1,5 @@
 export type { ContractCheck } from './contracts/contract.ts'
+export { signalingContract } from './contracts/signaling-contract.ts'
 export { type StorageFaults, storageContract } from './contracts/storage-contract.ts'
 export { transportContract } from './contracts/transport-contract.ts'
 export type { SimulatedClientConfig, SimulationOptions } from './simulation/options.ts'

@@ -1,6 +1,6 @@
 import { checkInteger } from '../base/arguments.ts'
 
-/** A meeting's worth of peers link directly, and a phone still copes. */
+/** Enough for everyone in a meeting to link directly, and few enough for a phone. */
 export const DEFAULT_MAX_LINKS = 12
 export const MAX_LINKS = {
   /** With one link each, no three peers could be joined. */

@@ -1,6 +1,6 @@
 import type { SdkError } from '../base/errors.ts'
 
-/** Carries opaque frames between clients. Everything above it is encrypted, split and repaired for it. */
+/** Carries opaque frames between clients. The layers above it do the encrypting, splitting and repairing. */
 export interface NetworkTransport {
   readonly localId: string
   /** Resolves once the link is up. */
@@ -12,9 +12,15 @@ export interface NetworkTransport {
   connectedPeers(): string[]
   subscribe(listener: (event: TransportEvent) => void): () => void
   close(): Promise<void>
-  /** @internal Finds and links to the other members of a session. */
+  /**
+   * Finds and links to the other members of a session. The client calls it when the session connects. Without it,
+   * a session uses the links that the app makes. A wrapper passes it on if the transport inside has it.
+   */
   join?(room: Room): RoomHandle
-  /** @internal A transport that has this redials by itself; for any other, the client calls `connect`. */
+  /**
+   * A transport that has this redials lost peers by itself. For any other, the client calls `connect`. A wrapper
+   * passes it on if the transport inside has it.
+   */
   setRedialPolicy?(policy: RedialPolicy): void
 }
 
@@ -25,11 +31,13 @@ export type TransportEvent =
   | { type: 'peerDisconnected'; peerId: string; deliberate?: boolean }
   | { type: 'message'; peerId: string; data: Uint8Array }
 
+/** The client's settings of the same names. */
 export interface RedialPolicy {
   readonly autoReconnect: boolean
   readonly maxReconnectAttempts: number
 }
 
+/** What a session shows as `status.signaling`. */
 export type SignalingState = 'none' | 'connecting' | 'connected' | 'unreachable'
 
 /** One session, as far as a transport needs to know it in order to find its members. */
@@ -38,6 +46,8 @@ export interface Room {
   readonly topic: string
   /** 32 bytes that only members have, for sealing what passes through a signaling server. */
   readonly secret: Uint8Array
+  /** The secret comes from a key, so it can't be guessed by someone who collects signals. */
+  readonly hasKey?: boolean
   /** Every member that some path reaches, this peer included, with the members it has a direct channel to. */
   members(): ReadonlyMap<string, readonly string[]>
   /** Passes a signal to a member over other members' channels. False if no path is known. May be lost. */
@@ -45,13 +55,17 @@ export interface Room {
   onSignalingState(state: SignalingState): void
   /** Someone on this topic sent a well-formed signal that `secret` doesn't open. */
   onStranger(): void
+  /** Every signaling provider has said that nobody else is on this topic. Not all providers can tell. */
+  onAlone?(): void
+  /** Goes to the session's `error` event. */
   onError(error: SdkError): void
 }
 
+/** What a session tells the transport that has joined its room. */
 export interface RoomHandle {
   /** `members()` has a new answer. */
   membersChanged(): void
-  /** A signal that the member `peerId` gave to its `relay`. Throws an `SdkError` if it is malformed. */
+  /** Delivers a signal that the member `peerId` gave to its room's `relay`. Throws an `SdkError` if it is malformed. */
   receiveSignal(peerId: string, signal: Uint8Array): void
   /** Stops discovery, and closes the links that only this room needed, after what was sent on them. */
   leave(): void

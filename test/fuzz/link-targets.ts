@@ -5,9 +5,10 @@ import { systemRuntime } from '../../src/base/runtime.ts'
 import { Connection } from '../../src/node/signaling-server/connection.ts'
 import { Hub } from '../../src/node/signaling-server/hub.ts'
 import { DEFAULT_LIMITS } from '../../src/node/signaling-server/options.ts'
+import { parseServerMessage } from '../../src/signaling/server-messages.ts'
+import { readIceServer } from '../../src/transport/ice-servers.ts'
 import { decodePairing, encodePairing } from '../../src/transport/mesh/pairing-string.ts'
 import { seal, unseal } from '../../src/transport/mesh/sealed-signal.ts'
-import { parseServerMessage } from '../../src/transport/mesh/server-messages.ts'
 import { decodeSignal, encodeSignal } from '../../src/transport/mesh/signals.ts'
 import { TabTransport } from '../../src/transport/tabs/tab-transport.ts'
 import { expandDescription, shortenDescription } from '../../src/transport/webrtc/short-description.ts'
@@ -95,7 +96,7 @@ export const linkTargets: Target[] = [
       const message = parseServerMessage(mutateJson(random, fromServer))
       const texts = {
         publish: [message.topic, message.data],
-        ice: message.iceServers?.flatMap(({ urls }) => urls),
+        ice: message.iceServers?.flatMap((server) => readIceServer('server', server).urls),
       }
       for (const text of texts[message.type] ?? []) assert.equal(typeof text, 'string')
     },

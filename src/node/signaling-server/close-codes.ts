@@ -13,6 +13,6 @@ export const CLOSE = {
 export type CloseReason = readonly [code: number, text: string]
 
 export function malformed(cause: unknown): CloseReason {
-  // The messages of SyntaxError and RangeError quote the input, and a close frame holds only 123 bytes.
+  // Only our own short messages are passed on. Those of JSON errors quote the input, and may not fit a close frame.
   return [1008, cause instanceof Error && cause.name === 'Error' ? cause.message : 'malformed JSON']
 }

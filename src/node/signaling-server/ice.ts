@@ -2,7 +2,7 @@ import { createHmac, randomBytes } from 'node:crypto'
 import { normaliseIceUrl } from '../../transport/ice-servers.ts'
 import type { Settings } from './options.ts'
 
-/** Leaves a client that misses one renewal with credentials that still work. */
+/** With three renewals in each lifetime, a client that misses one still has credentials that work. */
 export const RENEWALS_PER_LIFETIME = 3
 
 /** The message that hands a client its STUN and TURN servers, or nothing if there are none. */

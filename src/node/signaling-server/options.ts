@@ -73,7 +73,7 @@ const DEFAULTS: Settings = {
   log: (line) => console.error(line),
 }
 
-/** Credentials expire on a whole second, and a third of their life must be longer than that. */
+/** Credentials expire on a whole second, so the time between renewals must be at least that. */
 const MIN_TURN_LIFETIME_MS = 3000
 
 /** Fills in the defaults. Throws `InvalidArgument`, naming the option. */

@@ -1,11 +1,15 @@
 import { randomBytes, randomUUID } from 'node:crypto'
 import { quote, toSdkError, wrapError } from '../../base/errors.ts'
+import { Retry } from '../../base/retry.ts'
+import { systemRuntime } from '../../base/runtime.ts'
+import { SilenceWatch } from '../../base/silence-watch.ts'
 import { requireOptional } from '../optional-package.ts'
 import type { Bridge, Hub } from './hub.ts'
 
 const CHANNEL_PREFIX = 'reconverge:1:'
 const PERMISSIONS = `&${CHANNEL_PREFIX}* +ping +subscribe +unsubscribe +publish`
-const RETRY_MS = 500
+/** Short, because this process's clients can't meet those of the others until Redis is back. */
+const BACKOFF = { firstMs: 250, maxMs: 1000 }
 /** A Redis that hasn't answered one ping by the next counts as lost, though its socket never closed. */
 const PING_MS = 5000
 /** Ends a handshake that gets no answer. Longer than `PING_MS`, so it never ends an idle connection. */
@@ -13,7 +17,8 @@ const IDLE_MS = 2 * PING_MS
 /** Commands that may wait for a slow Redis, before it counts as lost. */
 const MAX_WAITING_COMMANDS = 100_000
 
-// RESP 3 lets one connection subscribe and publish, so no answer can come before the subscription that awaits it.
+// With RESP 3 one connection both subscribes and publishes. So a client's subscription always reaches Redis before
+// its announcement does, and it misses no reply.
 const createClient = (url: string) =>
   requireOptional<typeof import('redis')>('redis', 'Signaling through Redis').createClient({
     url,
@@ -35,12 +40,12 @@ export class RedisBridge implements Bridge {
   readonly #url: string
   readonly #hub: Hub
   readonly #events: RedisEvents
-  /** Starts each message, so that we can skip our own. */
+  /** This process's id, put before each message so that it can skip its own. */
   readonly #sender = randomUUID()
   readonly #subscriptions = new Map<string, Promise<void>>()
   #client: RedisClient | undefined
-  #retry: NodeJS.Timeout | undefined
-  #pinging: NodeJS.Timeout | undefined
+  readonly #retry = new Retry(systemRuntime, BACKOFF)
+  #silence: SilenceWatch | undefined
   #hasLoggedRefusal = false
   #closed = false
 
@@ -83,7 +88,7 @@ export class RedisBridge implements Bridge {
     const client = this.#client
     const subscription = this.#subscriptions.get(topic)
     this.#subscriptions.delete(topic)
-    // The client library can lose a later subscription if this overtakes the answer to the first.
+    // Waits until Redis has confirmed the subscription. Unsubscribing sooner can make the library lose a later one.
     subscription?.then(() => {
       if (!client || client !== this.#client || this.#subscriptions.has(topic)) return
       this.#check(client, topic, client.unsubscribe(channelOf(topic)))
@@ -97,7 +102,7 @@ export class RedisBridge implements Bridge {
 
   close(): void {
     this.#closed = true
-    clearTimeout(this.#retry)
+    this.#retry.cancel()
     this.#drop()
   }
 
@@ -111,13 +116,19 @@ export class RedisBridge implements Bridge {
   }
 
   #startPinging(client: RedisClient): void {
-    let answered = true
-    this.#pinging = setInterval(async () => {
-      if (!answered) return this.#lose(client, `it answered no ping in ${PING_MS} ms`)
-      answered = false
-      await tryEveryCommand(client).catch((cause) => this.#lose(client, cause))
-      answered = true
-    }, PING_MS)
+    const silence = new SilenceWatch(systemRuntime, {
+      checkMs: PING_MS,
+      silentChecksUntilDead: 1,
+      // More than a ping, so that a permission that was taken away is noticed while no client needs it.
+      onQuiet: () =>
+        tryEveryCommand(client).then(
+          () => silence.heard(),
+          (cause) => this.#lose(client, cause),
+        ),
+      onDead: () => this.#lose(client, `it answered no ping in ${PING_MS} ms`),
+    })
+    this.#silence = silence
+    silence.start()
   }
 
   async #check(client: RedisClient, topic: string, command: Promise<unknown>): Promise<void> {
@@ -145,14 +156,14 @@ export class RedisBridge implements Bridge {
   #drop(): void {
     const client = this.#client
     this.#client = undefined
-    clearInterval(this.#pinging)
+    this.#silence?.stop()
     this.#subscriptions.clear()
     if (client?.isOpen) client.destroy()
   }
 
   #retryLater(lastFailure?: string): void {
     if (this.#closed) return
-    this.#retry = setTimeout(async () => {
+    this.#retry.schedule(async () => {
       try {
         await this.connect()
       } catch (error) {
@@ -161,9 +172,10 @@ export class RedisBridge implements Bridge {
         return this.#retryLater(message)
       }
       if (this.#closed) return
+      this.#retry.reset()
       this.#events.log('Redis is back')
       this.#events.onRecovered()
-    }, RETRY_MS)
+    })
   }
 }
 
@@ -185,7 +197,7 @@ function isRefusal(cause: unknown): boolean {
   return cause instanceof Error && cause.message.startsWith('NOPERM')
 }
 
-/** JSON escapes half a surrogate pair, which UTF-8 would turn into another topic's name. */
+/** Escapes the topic as JSON does. In plain UTF-8, topics with half a surrogate pair would share a channel. */
 function channelOf(topic: string): string {
   return CHANNEL_PREFIX + JSON.stringify(topic).slice(1, -1)
 }

@@ -1,11 +1,9 @@
-import { checkFunction, checkInteger, checkObject } from '../../base/arguments.ts'
+import { checkFunction } from '../../base/arguments.ts'
 import { MAX_FRAME_BYTES } from '../../base/limits.ts'
-import { systemRuntime } from '../../base/runtime.ts'
 import type { NetworkTransport, TransportEvent } from '../../transport/transport.ts'
 import { broken, type ContractCheck, expectEqual, pattern } from './contract.ts'
+import { type Until, waiter } from './waiter.ts'
 
-const DEFAULT_TIMEOUT_MS = 20_000
-const POLL_MS = 5
 /** 4 MiB: more than a link should buffer, so that senders have to wait. */
 const BULK_FRAMES = 256
 
@@ -31,8 +29,6 @@ class End {
     return this.events.filter((event) => event.type === type).length
   }
 }
-
-type Until = (what: string, condition: () => boolean) => Promise<void>
 
 const RULES: Record<string, (a: End, b: End, until: Until) => Promise<void>> = {
   async 'each end lists the other, and connecting again changes nothing'(a, b, until) {
@@ -160,15 +156,7 @@ export function transportContract(
   options: { timeoutMs?: number } = {},
 ): ContractCheck[] {
   checkFunction('createPair', createPair)
-  checkObject('options', options)
-  const { timeoutMs = DEFAULT_TIMEOUT_MS } = options
-  checkInteger('timeoutMs', timeoutMs, 1)
-  const until: Until = async (what, condition) => {
-    for (let waitedMs = 0; !condition(); waitedMs += POLL_MS) {
-      if (waitedMs >= timeoutMs) throw broken(`waited ${timeoutMs} ms until ${what}`)
-      await new Promise<void>((resolve) => systemRuntime.after(POLL_MS, resolve))
-    }
-  }
+  const until = waiter(options)
   return Object.entries(RULES).map(([name, rule]) => ({
     name,
     run: async () => {

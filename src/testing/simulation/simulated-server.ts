@@ -1,9 +1,6 @@
-import type { Socket, SocketListener } from '../../transport/mesh/ports.ts'
+import { ABNORMAL_CLOSE, type Socket, type SocketListener } from '../../signaling/open-socket.ts'
 import type { Host } from './host.ts'
 import type { VirtualClock } from './virtual-clock.ts'
-
-/** WebSocket's code for a connection that broke. */
-const ABNORMAL_CLOSE = 1006
 
 interface Connection {
   readonly host: Host

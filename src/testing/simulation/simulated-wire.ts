@@ -1,11 +1,11 @@
 import { fromUtf8, utf8 } from '../../base/bytes.ts'
-import type { Wire, WireListener } from '../../transport/mesh/ports.ts'
+import type { Wire, WireListener } from '../../transport/mesh/wire.ts'
 import type { Host } from './host.ts'
 import type { VirtualClock } from './virtual-clock.ts'
 
-/** As on a real link. */
+/** Senders wait while this much is undelivered, as they do on a real link. */
 const MAX_BUFFERED_BYTES = 256 * 1024
-/** ICE, DTLS and SCTP each take at least a round trip. */
+/** One-way trips before a wire opens: ICE, DTLS and SCTP each take at least a round trip. */
 const SETUP_TRIPS = 6
 const ROUTE_RETRY_MS = 500
 
@@ -36,6 +36,7 @@ export class SimulatedWire implements Wire {
   readonly #packets: Packet[] = []
   readonly #waiting: (() => void)[] = []
   #queuedBytes = 0
+  #deliveredBytes = 0
   #busyUntil = 0
   #scheduled = false
   #destroyed = false
@@ -60,6 +61,10 @@ export class SimulatedWire implements Wire {
     return this.open && !this.stalled && other?.open === true && this.#medium.passes(this.host, other.host)
   }
 
+  get #bytesPerSecond(): number {
+    return Math.min(this.host.place.bytesPerSecond, this.other?.host.place.bytesPerSecond ?? Infinity)
+  }
+
   addPart(part: Uint8Array): void {
     this.other = this.#medium.wires.get(fromUtf8(part))
     if (this.#initiator) this.#connect(SETUP_TRIPS * this.#medium.latency())
@@ -74,6 +79,16 @@ export class SimulatedWire implements Wire {
     this.#enqueue(copy.length, (to) => to.listener.onMessage(copy))
     if (this.#queuedBytes > MAX_BUFFERED_BYTES)
       await new Promise<void>((resolve) => this.#waiting.push(resolve))
+  }
+
+  async bytesReceived(): Promise<number> {
+    const { other } = this
+    if (!other) return 0
+    const [next] = other.#packets
+    if (!next || !other.working) return other.#deliveredBytes
+    const msLeft = next.arrivesAt - this.#medium.clock.now
+    const bytesLeft = msLeft > 0 ? Math.min(next.bytes, (msLeft * this.#bytesPerSecond) / 1000) : 0
+    return other.#deliveredBytes + next.bytes - bytesLeft
   }
 
   /** Takes no virtual time, so that closing a client can be awaited. What is queued still travels. */
@@ -137,8 +152,7 @@ export class SimulatedWire implements Wire {
 
   #enqueue(bytes: number, deliver: Packet['deliver']): void {
     const { clock } = this.#medium
-    const rate = Math.min(this.host.place.bytesPerSecond, this.other?.host.place.bytesPerSecond ?? Infinity)
-    this.#busyUntil = Math.max(this.#busyUntil, clock.now) + (bytes * 1000) / rate
+    this.#busyUntil = Math.max(this.#busyUntil, clock.now) + (bytes * 1000) / this.#bytesPerSecond
     this.#packets.push({ arrivesAt: this.#busyUntil + this.#medium.latency(), bytes, deliver })
     this.#queuedBytes += bytes
     this.resume()
@@ -151,6 +165,7 @@ export class SimulatedWire implements Wire {
     const packet = this.#packets.shift()
     if (!packet) return
     this.#queuedBytes -= packet.bytes
+    this.#deliveredBytes += packet.bytes
     if (this.#queuedBytes <= MAX_BUFFERED_BYTES / 2) this.#makeRoom()
     this.resume()
     if (!other.#destroyed) packet.deliver(other)

@@ -1,4 +1,6 @@
 import { randomId } from '../../base/random-id.ts'
+import type { SignalingProvider } from '../../signaling/provider.ts'
+import { WebSocketProvider } from '../../signaling/websocket-provider.ts'
 import { Mesh } from '../../transport/mesh/mesh.ts'
 import { Host, type Place } from './host.ts'
 import { type Duration, SeededRandom } from './seeded-random.ts'
@@ -12,7 +14,9 @@ const SERVER_URL = 'ws://signaling.invalid'
 export interface MeshSettings {
   readonly peerId?: string | undefined
   readonly maxLinks: number
+  /** Whether it uses the simulated server. */
   readonly signaling: boolean
+  readonly providers?: readonly SignalingProvider[]
 }
 
 /** Time, the links between hosts and a signaling server: all that lies below a client. */
@@ -43,17 +47,23 @@ export class World implements Medium {
     return host
   }
 
-  createMesh(host: Host, { peerId, maxLinks, signaling }: MeshSettings): Mesh {
+  createMesh(host: Host, { peerId, maxLinks, signaling, providers = [] }: MeshSettings): Mesh {
     return new Mesh({
       localId: peerId ?? randomId(host),
       runtime: host,
       maxLinks,
-      signaling: signaling ? [SERVER_URL] : [],
-      openSocket: (_url, listener) => this.server.openSocket(host, listener),
+      providers: signaling ? [this.createProvider(host), ...providers] : providers,
       createWire: ({ initiator }, listener) => {
         host.connectionsMade++
         return new SimulatedWire(String(this.#wiresMade++), this, host, initiator, listener)
       },
+    })
+  }
+
+  createProvider(host: Host): WebSocketProvider {
+    return new WebSocketProvider(SERVER_URL, {
+      runtime: host,
+      openSocket: (_url, listener) => this.server.openSocket(host, listener),
     })
   }
 

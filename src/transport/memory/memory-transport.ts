@@ -23,11 +23,11 @@ interface Link {
 export class MemoryTransport implements NetworkTransport {
   readonly localId: string
   readonly #events = new Emitter<TransportEvent>()
-  /** Whom `connect` can reach. */
+  /** The peers that `connect` can reach: those that were once linked, and are not closed. */
   readonly #known = new Map<string, MemoryTransport>()
   /** The links that are open now. */
   readonly #links = new Map<string, Link>()
-  /** The links as listeners know them: news of a close waits behind the frames sent before it. */
+  /** The links that listeners have been told of. A closed one stays here until its last frames are delivered. */
   readonly #announced = new Map<string, Link>()
   readonly #inbox: (() => void)[] = []
   #draining: Promise<void> | undefined
@@ -126,7 +126,7 @@ export class MemoryTransport implements NetworkTransport {
       this.#announced.set(peerId, link)
       this.#events.emit({ type: 'peerConnected', peerId })
     }
-    // The queued call keeps the news ahead of every frame, and behind the close of an earlier link.
+    // `peerConnected` is emitted at once, unless an earlier link's close is still queued. Then it waits its turn.
     this.#enqueue(announce)
     return this.#closesUntold > 0 ? () => {} : announce
   }

@@ -1,53 +1,52 @@
-import { backoffMs, type Runtime, Timer } from '../../base/runtime.ts'
+import { Retry } from '../../base/retry.ts'
+import type { Runtime } from '../../base/runtime.ts'
 import { chance, type Graph } from './link-choices.ts'
 import type { Occasion } from './signals.ts'
 
-const FIRST_ROUND_MS = 500
-/** The longest that two groups stay unaware of each other while both reach a server. */
-const MAX_ROUND_MS = 15_000
-/** Members beyond this rank all wait equally long for those before them. */
+/** The time between rounds. `maxMs` is the longest that two groups stay unaware of each other. */
+const ROUNDS = { firstMs: 500, maxMs: 15_000 }
+/** A member's rank is the number of members with lower ids, up to this. It announces after two silent rounds for each. */
 const MAX_RANK = 8
-/** How many members of a group speak in a round while outsiders are about. */
+/** About this many more members announce in a round after one in which a peer outside the group was heard. */
 const EXTRA_SPEAKERS = 2
 
 export interface AnnouncerHost {
   readonly localId: string
   readonly runtime: Runtime
   members(): Graph
-  /** Called each round. False holds a routine announcement back. */
+  /** Called each round. Returns false to skip that round's announcement. */
   onRound(): boolean
-  /** False if no server could be told. */
+  /** Returns false if no provider took the announcement. */
   announce(occasion: Occasion): boolean
 }
 
 /**
- * Decides when to tell the signaling servers that we are here. Each announcement goes to the whole room, so a
- * linked group lets its lowest id speak for it, and the next ones only if that stays silent.
+ * Decides when to announce through signaling that we are here. Each announcement goes to the whole room, so in a
+ * linked group only the member with the lowest id announces. The next one takes over if it falls silent.
  */
 export class Announcer {
   readonly #host: AnnouncerHost
-  readonly #timer: Timer
+  readonly #rounds: Retry
   #joined = false
-  #round = 0
   #quietRounds = 0
   #outsidersAbout = false
 
   constructor(host: AnnouncerHost) {
     this.#host = host
-    this.#timer = new Timer(host.runtime)
+    this.#rounds = new Retry(host.runtime, ROUNDS)
   }
 
-  /** We have just reached a server, or our network has changed. */
+  /** Call it when signaling has just connected, or our network has changed. */
   announceNow(): void {
     if (this.#host.announce(this.#joined ? 'woke' : 'joined')) this.#joined = true
-    this.#round = 0
+    this.#rounds.reset()
     this.#schedule()
   }
 
-  /** Someone has gone out of reach, and may be looking for us too. */
+  /** Goes back to short rounds, because a member has gone out of reach and may be looking for us too. */
   hurry(): void {
-    if (this.#round <= 1 && this.#timer.running) return
-    this.#round = 0
+    if (this.#rounds.failures <= 1 && this.#rounds.isWaiting) return
+    this.#rounds.reset()
     this.#schedule()
   }
 
@@ -57,11 +56,11 @@ export class Announcer {
   }
 
   stop(): void {
-    this.#timer.stop()
+    this.#rounds.cancel()
   }
 
   #schedule(): void {
-    this.#timer.start(backoffMs(this.#host.runtime, this.#round++, FIRST_ROUND_MS, MAX_ROUND_MS), () => {
+    this.#rounds.schedule(() => {
       this.#schedule()
       if (this.#host.onRound() && this.#isOurTurn()) this.#host.announce('routine')
     })
@@ -72,7 +71,7 @@ export class Announcer {
     const members = this.#host.members()
     let rank = 0
     for (const id of members.keys()) if (id < localId && ++rank === MAX_RANK) break
-    // Two groups that stay apart may have speakers without a route, so others take a turn as well.
+    // If two groups stay apart, there may be no route to the members that announce, so others take a turn too.
     const extra = this.#outsidersAbout && chance(runtime, EXTRA_SPEAKERS / members.size)
     this.#outsidersAbout = false
     if (!extra && this.#quietRounds++ < 2 * rank) return false

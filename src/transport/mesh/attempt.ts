@@ -3,16 +3,16 @@ import { type Runtime, Timer } from '../../base/runtime.ts'
 import type { Link, LinkListener } from './link.ts'
 import { MAX_PARTS, MAX_PARTS_BYTES, type Purpose, type Refusal, type SignalBody } from './signals.ts'
 
-/** For an answer, and then again for the link. ICE through TURN takes a few seconds at worst. */
+/** The wait for an answer, and then again for the link to open. ICE through TURN takes a few seconds at worst. */
 export const CONNECT_TIMEOUT_MS = 10_000
-/** The answering end waits longer, so that it hears the dialling end's verdict. */
+/** The answering end waits longer, so that it still hears the dialling end say that there is no route. */
 const ANSWERER_TIMEOUT_MS = CONNECT_TIMEOUT_MS + 3000
-/** Signals get lost while paths change, which is just when links are dialled. */
+/** An unanswered offer is sent again this often, since signals are easily lost while the mesh is changing. */
 const RESEND_MS = 1000
 
-/** Where signals for a peer can be sent: one room. */
+/** A way to send signals to a peer. Each room is one. */
 export interface Route {
-  /** Over other members if a path is known, and through the servers if not, or if `viaServer` says so. */
+  /** Sends through other members if a path is known. Uses signaling if none is, or if `viaServer` is set. */
   send(signal: SignalBody & { to: string }, viaServer: boolean): void
 }
 
@@ -92,7 +92,7 @@ export class Attempt {
     this.#send({ type: 'refuse', to: this.options.peerId, attempt: this.options.name, reason })
   }
 
-  /** Leaves the link as it is. */
+  /** Stops the timers, and leaves the link as it is. */
   stop(): void {
     this.#deadline.stop()
     this.#resend.stop()

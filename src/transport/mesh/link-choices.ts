@@ -3,7 +3,7 @@ import { type Runtime, randomUint32 } from '../../base/runtime.ts'
 /** Each member with its direct neighbours. */
 export type Graph = ReadonlyMap<string, readonly string[]>
 
-/** A random mesh reaches more than this share of the ideal within two hops; a chain of cliques doesn't. */
+/** The mesh counts as clustered if two hops reach less than this share of what they would in a random mesh. */
 const MIN_SPREAD = 0.7
 
 export function degreeOf(graph: Graph, id: string): number {
@@ -25,8 +25,8 @@ export function sample<Item>(runtime: Runtime, items: readonly Item[], count: nu
 }
 
 /**
- * Which of `candidates` `self` can best unlink from: one that another of its `neighbours` still reaches,
- * with as many links as possible, and then with as many neighbours in common as possible.
+ * The candidate that `self` can best unlink from. It must still be reachable through another of `neighbours`.
+ * Among those, the one with the most links is chosen, and then the one with the most neighbours in common.
  */
 export function spareNeighbour(
   graph: Graph,
@@ -48,7 +48,7 @@ export function spareNeighbour(
 }
 
 /**
- * The members beyond two hops, if there are more of them than chance would leave; otherwise none. Small groups
+ * The members more than two hops away, if the mesh around `self` is clustered, and otherwise none. Small groups
  * that merge leave such clusters, with long paths and few links between them.
  */
 export function membersWorthAShortcut(graph: Graph, self: string): string[] {

@@ -1,5 +1,6 @@
 import { MAX_MEMBERS } from '../../base/limits.ts'
-import { backoffMs, type Runtime, Timer } from '../../base/runtime.ts'
+import { Retry, withJitter } from '../../base/retry.ts'
+import { type Runtime, Timer } from '../../base/runtime.ts'
 import type { Route } from './attempt.ts'
 import {
   chance,
@@ -14,19 +15,19 @@ import type { Purpose } from './signals.ts'
 
 /** Lets a burst of changes to the member graph pass before acting on it. */
 const PLAN_DELAY_MS = 150
-/** An announcement is acted on for this long. */
+/** How long after its announcement an outsider may still be dialled. */
 const OUTSIDER_MEMORY_MS = 5000
-/** A link holds a slot for this long before the session has a channel on it. */
+/** A new link counts against `maxLinks` for this long, even if the session has no channel on it yet. */
 const HANDSHAKE_GRACE_MS = 10_000
-/** Attempts under way, from which on newcomers are no longer dialled on the spot or let into a full house. */
+/** With this many attempts under way, a newcomer is not dialled at once, nor admitted when all slots are taken. */
 const BUSY_ATTEMPTS = 2
-const FIRST_PAUSE_MS = 250
-const MAX_PAUSE_MS = 5 * 60_000
-/** Between looks at whether the mesh around us is clustered. */
+/** In a large room, a failed or refused dial pauses the dialling of all members. */
+const PAUSE = { firstMs: 250, maxMs: 5 * 60_000 }
+/** The wait before each try at a shortcut, which is a link to a distant member when the mesh is clustered. */
 const SHORTCUT_DELAY_MS = 2000
-/** A whole cluster sees the same thing, and a few shortcuts cure it. */
+/** Every member of a cluster wants a shortcut at once, but a few are enough, so each tries with this chance. */
 const SHORTCUT_CHANCE = 0.25
-/** Until the members change. Where routes are missing, no number of tries would help. */
+/** Tries at a shortcut until the number of members changes. Where routes are missing, more would not help. */
 const MAX_SHORTCUTS = 4
 
 export interface LinkPlannerHost {
@@ -43,25 +44,27 @@ export interface LinkPlannerHost {
 }
 
 /**
- * Chooses one room's links. Up to `maxLinks` others it links to all. Beyond that it keeps every slot filled
+ * Chooses one room's links. It has `maxLinks` slots, each for one link or attempt. In a small room it links to
+ * everyone. In a larger one it keeps every slot filled
  * with a random member, and a newcomer takes the place of a link that the mesh can spare.
  */
 export class LinkPlanner {
   readonly #host: LinkPlannerHost
-  /** The peers that hold a slot, each with the time until which it does so without a channel. */
+  /** The peers that hold a slot, each with the time until which it may keep the slot without having a channel. */
   readonly #slots = new Map<Peer, number>()
-  /** Those who announced themselves and whom no path reaches. */
+  /** Outsiders are peers that have announced themselves, but that no chain of links reaches yet. */
   readonly #outsiders = new Set<string>()
-  readonly #timers: Record<'plan' | 'pause' | 'shortcut' | 'outsiders', Timer>
+  readonly #timers: Record<'plan' | 'shortcut' | 'outsiders', Timer>
+  readonly #pause: Retry
   #memberCount = 1
-  #setbacks = 0
   #shortcuts = 0
   #stopped = false
 
   constructor(host: LinkPlannerHost) {
     this.#host = host
     const timer = (): Timer => new Timer(host.runtime)
-    this.#timers = { plan: timer(), pause: timer(), shortcut: timer(), outsiders: timer() }
+    this.#timers = { plan: timer(), shortcut: timer(), outsiders: timer() }
+    this.#pause = new Retry(host.runtime, PAUSE)
   }
 
   get attempts(): number {
@@ -72,16 +75,18 @@ export class LinkPlanner {
     return [...this.#slots.keys()].some((peer) => peer.attempt?.options.initiator === false)
   }
 
-  /** Whether this room, too, has no slot left and more members than slots. */
+  /** Whether this room has no slot left and more members than slots. */
   get crowded(): boolean {
     const { maxLinks } = this.#host
     return this.#slots.size >= maxLinks && this.#host.members().size > maxLinks
   }
 
+  /** Whether this room has a slot for the peer, or a channel to it. */
   uses(peer: Peer): boolean {
     return this.#slots.has(peer) || this.#channelsIn(this.#host.members()).includes(peer.id)
   }
 
+  /** Gives a slot to a peer that is linked or being linked. */
   claim(peer: Peer): void {
     if (peer.active && !this.#slots.has(peer)) this.#startGrace(peer)
   }
@@ -93,12 +98,13 @@ export class LinkPlanner {
     return size <= maxLinks || chance(runtime, Math.max(2, maxLinks / 2) / size)
   }
 
+  /** Notes an outsider's announcement, and dials it now or with the next plan. */
   greet(id: string): void {
     if (this.#outsiders.size >= MAX_MEMBERS) return
     this.#outsiders.add(id)
     const forget = this.#timers.outsiders
     if (!forget.running) forget.start(OUTSIDER_MEMORY_MS, () => this.#outsiders.clear())
-    // In a crowd, waiting for the plan picks at random, where dialling in order would build a long chain.
+    // When many arrive at once, the plan picks among them at random. Dialling in order would build a long chain.
     if (this.attempts < BUSY_ATTEMPTS) this.#dialOutsiders(this.#host.members(), 1)
     this.planSoon()
   }
@@ -110,7 +116,7 @@ export class LinkPlanner {
     const spare = this.#spare(graph)
     if (!spare) return false
     if (purpose === 'shortcut' || !graph.has(peer.id)) return true
-    // Only an exchange that evens out the numbers of links, so that exchanges come to an end.
+    // Swap one member for another only if that evens out their numbers of links, or swapping would never end.
     return degreeOf(graph, spare.id) > degreeOf(graph, peer.id) + 1
   }
 
@@ -121,31 +127,30 @@ export class LinkPlanner {
         this.#startGrace(peer)
         this.#trim(this.#host.members(), peer)
       } else if (change === 'unlinked') {
-        this.#resume()
+        this.#pause.reset()
         this.#host.onMembersLost()
-      } else if (change !== 'rested') {
-        const delayMs = backoffMs(this.#host.runtime, this.#setbacks++, FIRST_PAUSE_MS, MAX_PAUSE_MS)
-        this.#timers.pause.start(delayMs, () => this.planSoon())
+      } else if (change !== 'dialable') {
+        this.#pause.cancel()
+        this.#pause.schedule(() => this.planSoon())
       }
     }
     this.planSoon()
   }
 
   wake(): void {
-    this.#resume()
+    this.#pause.reset()
     this.planSoon()
   }
 
   planSoon(): void {
     if (this.#stopped || this.#timers.plan.running) return
-    this.#timers.plan.start(backoffMs(this.#host.runtime, 0, PLAN_DELAY_MS, PLAN_DELAY_MS), () =>
-      this.#plan(),
-    )
+    this.#timers.plan.start(withJitter(this.#host.runtime, PLAN_DELAY_MS), () => this.#plan())
   }
 
   stop(): void {
     this.#stopped = true
     this.#slots.clear()
+    this.#pause.cancel()
     for (const timer of Object.values(this.#timers)) timer.stop()
   }
 
@@ -155,7 +160,7 @@ export class LinkPlanner {
       if (graph.size < this.#memberCount) this.#host.onMembersLost()
       this.#memberCount = graph.size
       this.#shortcuts = 0
-      this.#resume()
+      this.#pause.reset()
     }
     this.#recount(graph)
     this.#trim(graph)
@@ -163,7 +168,7 @@ export class LinkPlanner {
     this.#dialMembers(graph)
   }
 
-  /** Half of the slots at most, so that a crowd that dials all at once still has room for each other. */
+  /** Dials take half of the slots at most, so that peers who all dial at once can still accept each other. */
   #dialsLeft(): number {
     return Math.ceil(this.#host.maxLinks / 2) - this.attempts
   }
@@ -183,17 +188,17 @@ export class LinkPlanner {
   #dialMembers(graph: Graph): void {
     const { maxLinks, runtime } = this.#host
     const small = graph.size <= maxLinks + 1
-    if (!small && this.#timers.pause.running) return
+    if (!small && this.#pause.isWaiting) return
     const free = maxLinks - this.#slots.size
     const candidates = free > 0 ? this.#dialable(graph.keys()) : []
     const open = small ? candidates : candidates.filter((id) => degreeOf(graph, id) < maxLinks)
     const count = Math.max(0, Math.min(free, this.#dialsLeft()))
     const lost = open.filter((id) => this.#host.knownPeer(id)?.lost)
     // A link that was just cut comes first, unless dialling has been failing.
-    const chosen = new Set([...(this.#setbacks === 0 ? lost : []), ...sample(runtime, open, count)])
+    const chosen = new Set([...(this.#pause.failures === 0 ? lost : []), ...sample(runtime, open, count)])
     for (const id of [...chosen].slice(0, count)) this.#dial(id, 'fill', false)
     if (small || this.attempts > 0) return
-    // With two slots free, splitting a link between two full members gives both a use.
+    // With two slots free, dial a full member. It drops another link for us, whose other end can take our second slot.
     if (free >= 2) for (const id of sample(runtime, candidates, 1)) this.#dial(id, 'fill', false)
     else if (!this.#timers.shortcut.running) this.#considerShortcut()
   }
@@ -202,7 +207,7 @@ export class LinkPlanner {
     const { localId, runtime } = this.#host
     if (this.#shortcuts >= MAX_SHORTCUTS) return
     if (membersWorthAShortcut(this.#host.members(), localId).length === 0) return
-    this.#timers.shortcut.start(backoffMs(runtime, 0, SHORTCUT_DELAY_MS, SHORTCUT_DELAY_MS), () => {
+    this.#timers.shortcut.start(withJitter(runtime, SHORTCUT_DELAY_MS), () => {
       this.planSoon()
       if (this.attempts > 0 || !chance(runtime, SHORTCUT_CHANCE)) return
       this.#shortcuts++
@@ -223,7 +228,7 @@ export class LinkPlanner {
     this.claim(peer)
   }
 
-  /** A session opens channels on every link it finds, so the graph has the last word on who holds a slot. */
+  /** A session opens channels on other rooms' links too, so the slots are recounted from its actual channels. */
   #recount(graph: Graph): void {
     const channels = this.#channelsIn(graph)
     const now = this.#host.runtime.now()
@@ -236,7 +241,7 @@ export class LinkPlanner {
     }
   }
 
-  /** If the link that could be spared when `newest` was admitted is needed by now, `newest` has to try again. */
+  /** Drops links until `maxLinks` are left. If no other link can be spared any more, `newest` is the one dropped. */
   #trim(graph: Graph, newest?: Peer): void {
     const last = newest && !newest.pinned && this.#host.isSpareElsewhere(newest) ? newest : undefined
     while (this.#slots.size - this.attempts > this.#host.maxLinks) {
@@ -246,6 +251,7 @@ export class LinkPlanner {
     }
   }
 
+  /** A linked peer that can be dropped without cutting anyone off. */
   #spare(graph: Graph): Peer | undefined {
     const { localId, runtime } = this.#host
     const linked = this.#channelsIn(graph).flatMap((id) => {
@@ -264,10 +270,5 @@ export class LinkPlanner {
 
   #startGrace(peer: Peer): void {
     this.#slots.set(peer, this.#host.runtime.now() + HANDSHAKE_GRACE_MS)
-  }
-
-  #resume(): void {
-    this.#setbacks = 0
-    this.#timers.pause.stop()
   }
 }

@@ -1,19 +1,19 @@
 import { MAX_FRAME_BYTES } from '../../base/limits.ts'
-import type { CreateWire, Wire, WireOptions } from './ports.ts'
+import type { Runtime } from '../../base/runtime.ts'
+import { SilenceWatch } from '../../base/silence-watch.ts'
+import type { CreateWire, Wire, WireOptions } from './wire.ts'
 
-export const HEARTBEAT_MS = 2250
-/**
- * A silent link is given up after 6.75 to 9 s. Counting beats and not time means that when our own timers
- * stall, in a hidden tab or a sleeping laptop, the other end isn't blamed.
- */
-const MAX_SILENT_BEATS = 3
+/** A silent link is given up after 6.75 to 9 s. */
+const SILENCE = { checkMs: 2250, silentChecksUntilDead: 3 }
+/** More than this between two checks means that data is moving. Our pings' acknowledgements come to far less. */
+const MIN_TRAFFIC_BYTES = 512
 
-// Frames travel as bytes and the link's own words as text, so a frame needs no header.
+// Frames travel as bytes and the link's own messages as text, so a frame needs no header.
 const PING = '?'
 const PONG = '!'
 const FAREWELLS = ['bye', 'apart'] as const
 
-/** `apart` asks the other end not to dial again. */
+/** The last message on a link that is closed on purpose. `apart` also asks the other end not to dial again. */
 export type Farewell = (typeof FAREWELLS)[number]
 
 export interface LinkListener {
@@ -24,21 +24,37 @@ export interface LinkListener {
   onClose(how: { farewell?: Farewell; fault?: unknown }): void
 }
 
-/** A wire with heartbeats and a farewell. Whoever is setting it up listens first, and then hands it on. */
+/** A wire with heartbeats and a farewell. Its listener is whoever sets it up, and then the `Peer` that it leads to. */
 export class Link {
   listener: LinkListener
+  readonly #silence: SilenceWatch
   #wire: Wire | undefined
   #closed = false
-  #heard = true
-  #spoke = false
-  #silentBeats = 0
+  /** What the wire had received at the last silent check. Undefined once a whole message has come since. */
+  #bytesAtLastCheck: number | undefined
 
-  constructor(createWire: CreateWire, options: WireOptions, listener: LinkListener) {
+  constructor(
+    { runtime, createWire }: { runtime: Runtime; createWire: CreateWire },
+    options: WireOptions,
+    listener: LinkListener,
+  ) {
     this.listener = listener
+    this.#silence = new SilenceWatch(runtime, {
+      ...SILENCE,
+      onQuiet: (hasHeard) => {
+        void this.#wire?.send(hasHeard ? PONG : PING)
+        if (!hasHeard) void this.#checkTraffic()
+      },
+      onDead: () => this.#close({}),
+    })
     try {
       this.#wire = createWire(options, {
         onPart: (part) => this.#closed || this.listener.onPart?.(part),
-        onOpen: () => this.#closed || this.listener.onOpen?.(),
+        onOpen: () => {
+          if (this.#closed) return
+          this.#silence.start()
+          this.listener.onOpen?.()
+        },
         onMessage: (message) => this.#receive(message),
         onClose: (fault) => this.#close({ fault }),
       })
@@ -56,35 +72,34 @@ export class Link {
   }
 
   async send(message: Uint8Array | string): Promise<void> {
-    this.#spoke = true
+    this.#silence.spoke()
     if (!this.#closed) await this.#wire?.send(message)
-  }
-
-  /** To be called every `HEARTBEAT_MS` while the link is open. */
-  beat(): void {
-    this.#silentBeats = this.#heard ? 0 : this.#silentBeats + 1
-    if (this.#silentBeats >= MAX_SILENT_BEATS) this.#close({})
-    else if (!this.#heard) void this.send(PING)
-    // The sender of a long transfer would otherwise hear nothing: its pings wait behind its own frames.
-    else if (!this.#spoke) void this.send(PONG)
-    this.#heard = false
-    this.#spoke = false
   }
 
   async end(farewell: Farewell): Promise<void> {
     if (this.#closed) return
     void this.send(farewell)
     this.#closed = true
+    this.#silence.stop()
     await this.#wire?.end()
   }
 
   destroy(): void {
     this.#closed = true
+    this.#silence.stop()
     this.#wire?.destroy()
   }
 
+  /** On a slow or lossy link one frame can take many seconds, and holds up all behind it. Its pieces show life too. */
+  async #checkTraffic(): Promise<void> {
+    const bytes = (await this.#wire?.bytesReceived()) ?? 0
+    if (bytes - (this.#bytesAtLastCheck ?? bytes) >= MIN_TRAFFIC_BYTES) this.#silence.heard()
+    this.#bytesAtLastCheck = bytes
+  }
+
   #receive(message: Uint8Array | string): void {
-    this.#heard = true
+    this.#silence.heard()
+    this.#bytesAtLastCheck = undefined
     if (typeof message === 'string') {
       const farewell = FAREWELLS.find((word) => word === message)
       if (farewell) this.#close({ farewell })
@@ -96,7 +111,7 @@ export class Link {
     } else if (!this.#closed) this.listener.onFrame?.(message)
   }
 
-  /** The caller is still in the middle of setting this link up. */
+  /** Fails a moment later, because the caller is still in the middle of setting this link up. */
   #failSoon(fault: unknown): void {
     void Promise.resolve().then(() => this.#close({ fault: fault ?? 'no reason was given' }))
   }

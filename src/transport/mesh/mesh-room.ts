@@ -1,22 +1,24 @@
 import { quote, SdkError, toSdkError } from '../../base/errors.ts'
 import { type Runtime, Timer } from '../../base/runtime.ts'
+import type { SignalingProvider } from '../../signaling/provider.ts'
 import type { Room } from '../transport.ts'
 import { Announcer } from './announcer.ts'
 import type { Route } from './attempt.ts'
 import { LinkPlanner } from './link-planner.ts'
 import type { Peer } from './peer.ts'
-import type { Signaling, Subscriber } from './signaling.ts'
+import { RoomSignaling } from './room-signaling.ts'
 import type { Announce, Occasion, Sender, Signal, SignalBody } from './signals.ts'
 import { decodeSignal, encodeSignal } from './signals.ts'
 
-/** However many strangers call, they cost the room one signal from us in this time. */
+/** Peers with another password get one reply from us in this time, however many of them ask. */
 const STRANGER_REPLY_MS = 1000
 
 export interface RoomHost {
   readonly sender: Sender
   readonly runtime: Runtime
   readonly maxLinks: number
-  readonly signaling: Signaling
+  readonly providers: readonly SignalingProvider[]
+  onIceServers(provider: SignalingProvider, servers: RTCIceServer[]): void
   peer(id: string): Peer
   knownPeer(id: string): Peer | undefined
   rooms(): Iterable<MeshRoom>
@@ -24,10 +26,11 @@ export interface RoomHost {
 }
 
 /** One session's side of the mesh: sends and receives its signals, by server or through other members. */
-export class MeshRoom implements Route, Subscriber {
+export class MeshRoom implements Route {
   readonly room: Room
   readonly planner: LinkPlanner
   readonly #host: RoomHost
+  readonly #signaling: RoomSignaling
   readonly #announcer: Announcer
   readonly #strangerPause: Timer
   #left = false
@@ -38,6 +41,14 @@ export class MeshRoom implements Route, Subscriber {
     this.room = room
     this.#host = host
     this.#strangerPause = new Timer(runtime)
+    this.#signaling = new RoomSignaling(host.providers, {
+      ...shared,
+      room,
+      onOpen: () => this.#announcer.announceNow(),
+      onIceServers: host.onIceServers,
+      onSignal: (content) => this.#onSignal(content),
+      onStranger: (wantsReply) => this.#onStranger(wantsReply),
+    })
     this.planner = new LinkPlanner({
       ...shared,
       maxLinks,
@@ -49,32 +60,33 @@ export class MeshRoom implements Route, Subscriber {
           ({ planner }) => planner === this.planner || !planner.uses(linked) || planner.crowded,
         ),
       onMembersLost: () => {
-        if (host.signaling.configured) this.#announcer.hurry()
+        if (host.providers.length > 0) this.#announcer.hurry()
       },
     })
     this.#announcer = new Announcer({
       ...shared,
       onRound: () => {
         this.planner.planSoon()
-        // Those who are linking to us already will introduce the rest.
+        // No need to announce while someone is linking to us: that peer will introduce the other members.
         return !this.planner.beingDialled
       },
       announce: (occasion) => this.#announce(occasion, true),
     })
   }
 
+  join(): void {
+    this.#signaling.join()
+    this.planner.planSoon()
+  }
+
   send(signal: SignalBody & { to: string }, viaServer: boolean): void {
     if (this.#left) return
     const bytes = encodeSignal({ ...this.#host.sender, ...signal })
     const relayed = this.room.relay(signal.to, bytes)
-    if (viaServer || !relayed) this.#host.signaling.publish(this.room, bytes, { to: signal.to })
+    if (viaServer || !relayed) this.#signaling.send(bytes, signal.to)
   }
 
-  onSubscribed(): void {
-    this.#announcer.announceNow()
-  }
-
-  onSignal(content: Uint8Array): void {
+  #onSignal(content: Uint8Array): void {
     let signal: Signal
     try {
       signal = decodeSignal(content)
@@ -94,7 +106,7 @@ export class MeshRoom implements Route, Subscriber {
   }
 
   /** A stranger learns that its password is wrong from a signal of ours that it can't open. */
-  onStranger(wantsReply: boolean): void {
+  #onStranger(wantsReply: boolean): void {
     if (wantsReply && !this.#strangerPause.running && this.planner.isGreeter()) {
       this.#strangerPause.start(STRANGER_REPLY_MS, () => {})
       this.#announce('routine', false)
@@ -103,24 +115,24 @@ export class MeshRoom implements Route, Subscriber {
   }
 
   wake(): void {
+    this.#signaling.wake()
     this.planner.wake()
-    // Members are redialled through the mesh, and in a large room every change of tab must not reach everyone.
+    // A large room is not told, or everyone would hear of each switch of tabs. Its members redial each other.
     const small = this.room.members().size <= this.#host.maxLinks
-    if (small && this.#host.signaling.open) this.#announcer.announceNow()
+    if (small && this.#signaling.isOpen) this.#announcer.announceNow()
   }
 
   leave(): void {
     this.#left = true
+    this.#signaling.leave()
     this.#announcer.stop()
     this.#strangerPause.stop()
     this.planner.stop()
   }
 
   #announce(occasion: Occasion, wantsReply: boolean): boolean {
-    const { sender, signaling } = this.#host
-    if (!signaling.open) return false
-    signaling.publish(this.room, encodeSignal({ ...sender, type: 'announce', occasion }), { wantsReply })
-    return true
+    const content = encodeSignal({ ...this.#host.sender, type: 'announce', occasion })
+    return this.#signaling.announce(content, wantsReply)
   }
 
   #receive(signal: Signal, viaServer: boolean): void {

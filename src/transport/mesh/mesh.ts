@@ -4,29 +4,28 @@ import { logError, quote, SdkError } from '../../base/errors.ts'
 import { MAX_MEMBERS, MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 import { randomId } from '../../base/random-id.ts'
 import { type Cancel, type Runtime, Timer } from '../../base/runtime.ts'
+import type { SignalingProvider } from '../../signaling/provider.ts'
 import type { NetworkTransport, RedialPolicy, Room, RoomHandle, TransportEvent } from '../transport.ts'
 import { checkFrame, notLinked, transportClosed } from '../transport-checks.ts'
-import { HEARTBEAT_MS, Link, type LinkListener } from './link.ts'
+import { Link, type LinkListener } from './link.ts'
 import { MeshRoom } from './mesh-room.ts'
 import { Pairing } from './pairing.ts'
 import { Peer, type PeerChange, type PeerHost } from './peer.ts'
-import type { CreateWire, OpenSocket, Token } from './ports.ts'
-import { Signaling } from './signaling.ts'
 import { NAME_LENGTH, type Sender } from './signals.ts'
+import type { CreateWire } from './wire.ts'
 
-/** Links and attempts of all rooms together, from which on offers are refused. Half of what a page may have. */
+/** With this many links and attempts in all rooms, offers are refused. It is half of what Chromium allows a page. */
 const MAX_CONNECTIONS = 256
-/** A heartbeat this late means that the device slept. Hidden tabs, at one timer a minute, stay below it. */
+const SLEEP_CHECK_MS = 2250
+/** A check this late means that the device slept. Hidden tabs, which run timers once a minute, stay below it. */
 const SLEPT_AFTER_MS = 90_000
 
 export interface MeshOptions {
   readonly localId: string
   readonly runtime: Runtime
-  readonly signaling: readonly string[]
+  readonly providers: readonly SignalingProvider[]
   readonly maxLinks: number
-  readonly token?: Token | undefined
   readonly createWire: CreateWire
-  readonly openSocket: OpenSocket
 }
 
 /** A transport that finds the members of its rooms and keeps one link to each that it chooses. */
@@ -35,7 +34,8 @@ export class Mesh implements NetworkTransport {
   readonly #options: MeshOptions
   readonly #sender: Sender
   readonly #events = new Emitter<TransportEvent>()
-  readonly #signaling: Signaling
+  /** The STUN and TURN servers that each provider handed out last. They outlast its connection. */
+  readonly #iceServers = new Map<SignalingProvider, RTCIceServer[]>()
   readonly #pairing: Pairing
   readonly #peerHost: PeerHost
   readonly #rooms = new Set<MeshRoom>()
@@ -43,7 +43,7 @@ export class Mesh implements NetworkTransport {
   readonly #linked = new Set<Peer>()
   /** Links that are still delivering their last frames. */
   readonly #ending = new Set<Promise<void>>()
-  readonly #heartbeat: Timer
+  readonly #sleepCheck: Timer
   #policy: RedialPolicy = { autoReconnect: true, maxReconnectAttempts: Infinity }
   #stopWatchingWake: Cancel | undefined
   #serial = 0
@@ -54,8 +54,7 @@ export class Mesh implements NetworkTransport {
     this.localId = localId
     this.#options = options
     this.#sender = { from: localId, instance: randomId(runtime, NAME_LENGTH) }
-    this.#heartbeat = new Timer(runtime)
-    this.#signaling = new Signaling(options.signaling, options)
+    this.#sleepCheck = new Timer(runtime)
     this.#pairing = new Pairing({
       sender: this.#sender,
       runtime,
@@ -84,7 +83,7 @@ export class Mesh implements NetworkTransport {
       reporterFor: (peer) => {
         const rooms = [...this.#rooms].filter(({ planner }) => planner.uses(peer))
         return (error) => {
-          // A missing route is no fault where other members pass everything on.
+          // A failed link is not worth an error in a room that still reaches the peer through other members.
           const cutOff = ({ room }: MeshRoom): boolean => !room.members().has(peer.id)
           const affected = error.code === 'ConnectionFailed' ? rooms.filter(cutOff) : rooms
           for (const { room } of affected) room.onError(error)
@@ -96,12 +95,13 @@ export class Mesh implements NetworkTransport {
 
   join(room: Room): RoomHandle {
     this.#checkOpen()
-    const { runtime, maxLinks } = this.#options
+    const { runtime, maxLinks, providers } = this.#options
     const joined = new MeshRoom(room, {
       sender: this.#sender,
       runtime,
       maxLinks,
-      signaling: this.#signaling,
+      providers,
+      onIceServers: (provider, servers) => this.#iceServers.set(provider, servers),
       peer: (id) => this.#peer(id),
       knownPeer: (id) => this.#peers.get(id),
       rooms: () => this.#rooms,
@@ -109,8 +109,7 @@ export class Mesh implements NetworkTransport {
     })
     this.#rooms.add(joined)
     this.#stopWatchingWake ??= runtime.onWake(() => this.#wake())
-    this.#signaling.subscribe(joined)
-    joined.planner.planSoon()
+    joined.join()
     return {
       membersChanged: () => joined.planner.planSoon(),
       receiveSignal: (peerId, signal) => joined.onRelayedSignal(peerId, signal),
@@ -127,7 +126,7 @@ export class Mesh implements NetworkTransport {
     this.#checkOpen()
     const peer = this.#peer(peerId)
     peer.keptApart = false
-    if (!peer.link && this.#linked.size === 0 && !this.#signaling.configured) {
+    if (!peer.link && this.#linked.size === 0 && this.#options.providers.length === 0) {
       throw new SdkError(
         'PeerNotFound',
         `Peer ${quote(peerId)} can't be called without a signaling server or a linked peer: pair with it`,
@@ -203,8 +202,8 @@ export class Mesh implements NetworkTransport {
       if (peer.attempt?.route === room) peer.attempt.route = undefined
     }
     room.leave()
-    this.#signaling.unsubscribe(room)
     if (this.#rooms.size > 0) return
+    this.#iceServers.clear()
     this.#stopWatchingWake?.()
     this.#stopWatchingWake = undefined
   }
@@ -223,31 +222,29 @@ export class Mesh implements NetworkTransport {
   }
 
   #createLink(initiator: boolean, pairing: boolean, listener: LinkListener): Link {
-    const options = { initiator, pairing, iceServers: this.#signaling.iceServers }
-    return new Link(this.#options.createWire, options, listener)
+    const options = { initiator, pairing, iceServers: [...this.#iceServers.values()].flat() }
+    return new Link(this.#options, options, listener)
   }
 
   #onPeerChange(peer: Peer, change: PeerChange): void {
     if (peer.link) this.#linked.add(peer)
     else this.#linked.delete(peer)
-    if (this.#linked.size === 0) this.#heartbeat.stop()
-    else if (!this.#heartbeat.running) this.#beatLater()
+    if (this.#linked.size === 0) this.#sleepCheck.stop()
+    else if (!this.#sleepCheck.running) this.#watchForSleep()
     for (const { planner } of [...this.#rooms]) planner.onPeerChange(peer, change)
   }
 
-  #beatLater(): void {
+  #watchForSleep(): void {
     const { runtime } = this.#options
     const startedAt = runtime.now()
-    this.#heartbeat.start(HEARTBEAT_MS, () => {
-      this.#beatLater()
-      for (const peer of [...this.#linked]) peer.link?.beat()
+    this.#sleepCheck.start(SLEEP_CHECK_MS, () => {
+      this.#watchForSleep()
       if (runtime.now() - startedAt > SLEPT_AFTER_MS) this.#wake()
     })
   }
 
   #wake(): void {
     for (const peer of this.#peers.values()) peer.wake()
-    this.#signaling.wake()
     for (const room of this.#rooms) room.wake()
   }
 

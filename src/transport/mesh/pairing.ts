@@ -6,15 +6,16 @@ import { transportClosed } from '../transport-checks.ts'
 import { CONNECT_TIMEOUT_MS } from './attempt.ts'
 import type { Link, LinkListener } from './link.ts'
 import { decodePairing, encodePairing, type PairingKind } from './pairing-string.ts'
+import { RecentIds } from './recent-ids.ts'
 import { NAME_LENGTH, type Sender } from './signals.ts'
 
 /** Time for a person to carry a string across. */
 const LIFETIME_MS = 10 * 60_000
-/** Each holds a connection. A new one beyond this retires the oldest. */
+/** Pairings under way. Each holds a connection, so one more than this ends the oldest. */
 const MAX_OPEN = 16
-/** Accepted offers that are still recognised as used. */
+/** How many accepted offers are remembered, so that using one again gets a clear error. */
 const MAX_REMEMBERED = 256
-/** The answering end has been retrying since it answered, by now with long gaps. */
+/** The wait for the link after `acceptAnswer`. It is long, because the other end retries only rarely by then. */
 const ANSWERED_TIMEOUT_MS = 3 * CONNECT_TIMEOUT_MS
 
 const EXPIRED = 'Pair again with a new offer, and pass the answer back sooner'
@@ -53,7 +54,7 @@ interface Exchange {
 export class Pairing {
   readonly #host: PairingHost
   readonly #exchanges = new Map<string, Exchange>()
-  readonly #accepted = new Set<string>()
+  readonly #accepted = new RecentIds(MAX_REMEMBERED)
 
   constructor(host: PairingHost) {
     this.#host = host
@@ -68,12 +69,9 @@ export class Pairing {
     if (offer.from === this.#host.sender.from) {
       throw new SdkError('InvalidArgument', 'The offer was made by this peer: give it to the other one')
     }
-    if (this.#accepted.has(offer.name) || this.#exchanges.has(offer.name)) {
+    if (this.#exchanges.has(offer.name) || !this.#accepted.addNew(offer.name)) {
       throw new SdkError('InvalidArgument', 'The offer has been used: each works once, so ask for a new one')
     }
-    this.#accepted.add(offer.name)
-    if (this.#accepted.size > MAX_REMEMBERED)
-      this.#accepted.delete(this.#accepted.keys().next().value as string)
     const exchange = this.#begin('answer', offer.name)
     exchange.other = offer
     exchange.link.addPart(offer.description)

@@ -1,23 +1,15 @@
 import { type Deferred, deferred } from '../../base/deferred.ts'
 import { quote, SdkError, wrapError } from '../../base/errors.ts'
 import { randomId } from '../../base/random-id.ts'
-import { backoffMs, type Runtime, Timer } from '../../base/runtime.ts'
+import type { Runtime } from '../../base/runtime.ts'
 import type { RedialPolicy, TransportEvent } from '../transport.ts'
 import { Attempt, noRoute, type Route } from './attempt.ts'
+import { DialSchedule } from './dial-schedule.ts'
 import type { Farewell, Link, LinkListener } from './link.ts'
 import type { Answer, Occasion, Offer, Purpose, Refusal, Refuse, Sender } from './signals.ts'
 import { NAME_LENGTH } from './signals.ts'
 
-const FIRST_RETRY_MS = 1000
-/** A page may make 500 connections before it must wait for garbage collection. This makes 13 an hour. */
-const MAX_RETRY_MS = 5 * 60_000
-/** A link that dies younger than this is redialled less and less eagerly. */
-const STABLE_AFTER_MS = 5000
-const FIRST_REDIAL_MS = 20
-const MAX_REDIAL_MS = 3000
-/** A peer that said farewell stays in the member graph for a moment, and is not to be dialled for that. */
-const FAREWELL_REST_MS = 2000
-/** Restarts of one peer whose old offers are still recognised. */
+/** A peer's old offers are recognised as stale across this many of its restarts. */
 const MAX_INSTANCES = 8
 
 /** What a peer needs from the mesh around it. */
@@ -31,11 +23,11 @@ export interface PeerHost {
   endLink(link: Link, farewell: Farewell): void
   emit(event: TransportEvent): void
   onChange(peer: Peer, change: PeerChange): void
-  /** Tells the rooms that use the peer now, and returns whether the error concerned any. */
+  /** A function that reports to the rooms that use the peer now. It returns whether any of them was told. */
   reporterFor(peer: Peer): (error: SdkError) => boolean
 }
 
-export type PeerChange = 'linked' | 'unlinked' | 'failed' | 'refused' | 'rested'
+export type PeerChange = 'linked' | 'unlinked' | 'failed' | 'refused' | 'dialable'
 
 /** Everything about one other client: at most one link, at most one attempt, and when it may be dialled. */
 export class Peer {
@@ -48,26 +40,27 @@ export class Peer {
   paired = false
   /** `disconnect` was called at this end. */
   keptApart = false
-  /** The last link or attempt failed, so the next dial is a redial. */
-  lost = false
   readonly #host: PeerHost
-  readonly #rest: Timer
+  readonly #schedule: DialSchedule
   /** For each instance, the serial up to which its offers are stale. */
   readonly #serials = new Map<string, number>()
+  /** `disconnect` was called at the other end. */
   #keepsUsApart = false
   #linkInstance: string | undefined
-  #linkedAt = 0
+  /** `peerConnected` was emitted for the current link. */
   #announced = false
-  #failures = 0
-  #redials = 0
-  #shortLinks = 0
   #reported = false
+  /** Settles the call of `connect` that is under way. */
   #asked: Deferred | undefined
 
   constructor(id: string, host: PeerHost) {
     this.id = id
     this.#host = host
-    this.#rest = new Timer(host.runtime)
+    this.#schedule = new DialSchedule(host.runtime, () => host.onChange(this, 'dialable'))
+  }
+
+  get lost(): boolean {
+    return this.#schedule.lost
   }
 
   get active(): boolean {
@@ -75,18 +68,16 @@ export class Peer {
   }
 
   get dialable(): boolean {
-    return this.wanted && !this.active && !this.#rest.running
+    return this.wanted && !this.active && !this.#schedule.isWaiting
   }
 
-  /** Whether it may be dialled without being asked for, now or after a rest. */
+  /** Whether it may be dialled without being asked for, now or after a wait. */
   get wanted(): boolean {
-    if (this.keptApart || this.#keepsUsApart) return false
-    const { autoReconnect, maxReconnectAttempts } = this.#host.policy()
-    return !this.lost || (autoReconnect && this.#redials < maxReconnectAttempts)
+    return !this.keptApart && !this.#keepsUsApart && this.#schedule.allowedBy(this.#host.policy())
   }
 
   dial(purpose: Purpose, route: Route | undefined, viaServer: boolean): void {
-    if (this.lost) this.#redials++
+    this.#schedule.onDial()
     const attempt = this.#begin(randomId(this.#host.runtime, NAME_LENGTH), true, purpose)
     attempt.route = route
     attempt.viaServer = viaServer
@@ -106,17 +97,17 @@ export class Peer {
   /** Ends the link after what was sent on it, and any attempt at one. */
   drop(farewell: Farewell): void {
     if (farewell === 'apart') this.keptApart = true
-    // Otherwise the other end would wait, and then blame the network.
+    // Without a refusal, the other end would wait for its timeout and then report a missing route.
     this.attempt?.refuse(farewell === 'apart' ? farewell : 'full')
     this.#abandonAttempt()
-    this.#rest.stop()
+    this.#schedule.stopWaiting()
     this.#settle(new SdkError('ConnectionFailed', `Connecting to peer ${quote(this.id)} was called off`))
     if (this.link) this.#host.endLink(this.link, farewell)
     this.#unlink(true)
     this.#host.onChange(this, 'unlinked')
   }
 
-  /** Makes an open link this peer's link. The one before stays until now, so a stale offer can't break it. */
+  /** Makes an open link this peer's link. An older link is closed only now, so a stale offer can't break it. */
   adopt(link: Link, instance: string | undefined): void {
     this.#abandonAttempt()
     this.link?.destroy()
@@ -127,7 +118,7 @@ export class Peer {
       onClose: ({ farewell, fault }) => this.#linkClosed(farewell, fault),
     }
     this.#linkInstance = instance
-    this.#linkedAt = this.#host.runtime.now()
+    this.#schedule.onLinked()
     this.#forgive()
     this.#keepsUsApart = false
     this.#host.onChange(this, 'linked')
@@ -138,12 +129,12 @@ export class Peer {
     this.#host.emit({ type: 'peerConnected', peerId: this.id })
   }
 
-  /** The network has changed, so a backoff says nothing about the next try. */
+  /** The network has changed, so the next dial need not wait. */
   wake(): void {
-    this.#rest.stop()
+    this.#schedule.stopWaiting()
   }
 
-  /** Returns whether the peer has restarted behind a link that only seems alive. */
+  /** Returns true if the peer has restarted, so that our link to it only seems alive and must be replaced. */
   onAnnounce(instance: string, occasion: Occasion): boolean {
     if (occasion === 'routine') return false
     this.wake()
@@ -152,7 +143,7 @@ export class Peer {
     return this.link !== undefined && this.#linkInstance !== instance && !this.attempt
   }
 
-  /** `admit` is asked only when the offer would take up a new slot. */
+  /** Answers or refuses an offer. `admit` says whether there is a slot, and is called only if a new one is needed. */
   onOffer(offer: Sender & Offer, route: Route, viaServer: boolean, admit: () => boolean): void {
     const refuse = (reason: Refusal): void =>
       route.send({ type: 'refuse', to: this.id, attempt: offer.attempt, reason }, viaServer)
@@ -170,10 +161,10 @@ export class Peer {
       if (this.keptApart) return void refuse('apart')
       if (!this.active && !admit()) return void refuse('full')
       const linked = this.link !== undefined && this.#linkInstance === offer.instance
-      // We have not restarted: it heard an old announcement of ours, replayed.
+      // It thinks that we restarted, but we haven't: it heard a replay of an old announcement of ours.
       if (linked && offer.purpose === 'restart') return void refuse('full')
       attempt = this.#begin(offer.attempt, false, offer.purpose)
-      // The other end knows this link to be dead, and our answer must not be relayed over it.
+      // A new offer means that the other end has lost our link. Close it, so that our answer doesn't go over it.
       if (linked) this.#linkClosed()
     }
     if (!attempt || attempt !== this.attempt || attempt.options.initiator) return
@@ -199,7 +190,7 @@ export class Peer {
     this.#keepsUsApart = reason === 'apart'
     const why = reason === 'apart' ? 'it has disconnected from this peer' : 'it has no free link'
     this.#settle(new SdkError('ConnectionFailed', `Peer ${quote(this.id)} refused to link: ${why}`))
-    this.#backOff()
+    this.#schedule.onDialFailed()
     this.#host.onChange(this, 'refused')
   }
 
@@ -240,7 +231,7 @@ export class Peer {
       attempt.refuse('noRoute')
       this.#fail(noRoute(this.id), true)
     } else {
-      // Without the dialling end's verdict this proves nothing: the offer may have been a replay.
+      // No error is reported unless the dialling end says that it found no route: the offer may have been a replay.
       this.#abandonAttempt()
       this.#settle(noRoute(this.id))
       this.#host.onChange(this, 'failed')
@@ -253,21 +244,17 @@ export class Peer {
     this.#abandonAttempt()
     this.#settle(error)
     if (!this.link) {
-      this.lost = true
-      this.#backOff()
+      this.#schedule.lost = true
+      this.#schedule.onDialFailed()
     }
     this.#host.onChange(this, 'failed')
     if (report) this.#reported = report(error)
   }
 
   #linkClosed(farewell?: Farewell, fault?: unknown): void {
-    const { runtime } = this.#host
     this.link?.destroy()
-    this.#shortLinks = runtime.now() - this.#linkedAt < STABLE_AFTER_MS ? this.#shortLinks + 1 : 0
     this.#keepsUsApart = farewell === 'apart'
-    this.lost = !farewell
-    const redialMs = backoffMs(runtime, this.#shortLinks, FIRST_REDIAL_MS, MAX_REDIAL_MS)
-    this.#restFor(farewell ? FAREWELL_REST_MS : redialMs)
+    this.#schedule.onLinkClosed(farewell !== undefined)
     const report = fault === undefined ? undefined : this.#host.reporterFor(this)
     this.#unlink(farewell !== undefined)
     this.#host.onChange(this, 'unlinked')
@@ -290,17 +277,8 @@ export class Peer {
   }
 
   #forgive(): void {
-    this.#rest.stop()
-    this.lost = this.#reported = false
-    this.#failures = this.#redials = 0
-  }
-
-  #backOff(): void {
-    this.#restFor(backoffMs(this.#host.runtime, this.#failures++, FIRST_RETRY_MS, MAX_RETRY_MS))
-  }
-
-  #restFor(delayMs: number): void {
-    this.#rest.start(delayMs, () => this.#host.onChange(this, 'rested'))
+    this.#schedule.reset()
+    this.#reported = false
   }
 
   #noteSerial({ instance, serial }: { instance: string; serial: number }): void {

@@ -3,7 +3,7 @@ import { concatBytes, fromBase64Url, toBase64Url, utf8 } from '../../base/bytes.
 import type { Runtime } from '../../base/runtime.ts'
 import type { Room } from '../transport.ts'
 
-// What a signaling server carries: base64url of version, flag, nonce, and the signal under ChaCha20-Poly1305.
+// What a signaling provider carries: base64url of a version, a flag, a nonce, and the signal under ChaCha20-Poly1305.
 
 const VERSION = 1
 const NONCE_BYTES = 12
@@ -12,10 +12,10 @@ const HEADER_BYTES = 2 + NONCE_BYTES
 
 type Keys = Pick<Room, 'topic' | 'secret'>
 
-export interface Envelope {
-  /** The same for every copy of one envelope. */
+export interface SealedSignal {
+  /** The same for every copy of one sealed signal. */
   readonly id: string
-  /** The sender asks those who can't open this to show themselves. Their replies don't, or it would never end. */
+  /** Asks peers that can't open it to reply, which shows a wrong password. A reply never asks for another. */
   readonly wantsReply: boolean
   /** Undefined if the room's secret doesn't open it. */
   readonly content: Uint8Array | undefined
@@ -30,8 +30,8 @@ export function seal(runtime: Runtime, room: Keys, content: Uint8Array, wantsRep
   return toBase64Url(concatBytes([header, cipher(room, header).encrypt(content)]))
 }
 
-/** Undefined for what is no envelope of this version: a public server carries other programs' traffic too. */
-export function unseal(room: Keys, text: string): Envelope | undefined {
+/** Undefined if `text` is not a sealed signal of this version: a public server carries other programs' traffic too. */
+export function unseal(room: Keys, text: string): SealedSignal | undefined {
   const bytes = fromBase64Url(text)
   if (!bytes || bytes.length < HEADER_BYTES + TAG_BYTES || bytes[0] !== VERSION) return undefined
   const header = bytes.subarray(0, HEADER_BYTES)

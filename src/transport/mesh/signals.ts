@@ -4,7 +4,7 @@ import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 /** A description and its candidates take about 2 KB on a machine with many interfaces. */
 export const MAX_PARTS_BYTES = 12 * 1024
 export const MAX_PARTS = 64
-/** Instances and attempts have random names of this many characters: 48 bits. */
+/** Instances and attempts have random names of this many characters, which is 48 bits. */
 export const NAME_LENGTH = 8
 
 const TYPES = ['announce', 'offer', 'answer', 'refuse'] as const
@@ -12,6 +12,7 @@ const OCCASIONS = ['routine', 'woke', 'joined'] as const
 const PURPOSES = ['fill', 'shortcut', 'asked', 'restart'] as const
 const REFUSALS = ['full', 'apart', 'noRoute'] as const
 
+/** Why a peer announces itself: its turn has come, it has reconnected, or it has just joined. */
 export type Occasion = (typeof OCCASIONS)[number]
 /** Why a link is wanted: a free slot, a shorter way across a mesh, `connect`, or the other end's restart. */
 export type Purpose = (typeof PURPOSES)[number]
@@ -19,7 +20,7 @@ export type Refusal = (typeof REFUSALS)[number]
 
 export interface Sender {
   readonly from: string
-  /** Tells a restarted peer from its former self. */
+  /** A random name for this run of the peer, which shows when it has restarted under the same id. */
   readonly instance: string
 }
 
@@ -28,7 +29,7 @@ interface AboutAttempt {
   readonly attempt: string
 }
 
-/** Each one repeats all parts so far, so that loss, repeats and reordering do no harm. */
+/** An offer or an answer. Each one repeats all parts so far, so that loss, repeats and reordering do no harm. */
 interface Description extends AboutAttempt {
   /** Orders the attempts that one instance took part in. */
   readonly serial: number

@@ -4,25 +4,27 @@ import { isBytes } from '../../base/arguments.ts'
 import { Reader, Writer } from '../../base/binary.ts'
 import { deferred } from '../../base/deferred.ts'
 import { systemRuntime, Timer } from '../../base/runtime.ts'
-import type { Wire, WireListener, WireOptions } from '../mesh/ports.ts'
+import type { Wire, WireListener, WireOptions } from '../mesh/wire.ts'
 import type { PeerConnections } from './peer-connections.ts'
 import { expandDescription, shortenDescription } from './short-description.ts'
 
-/** Enough to keep a fast link busy, and little for a keystroke to wait behind on a slow one. */
+/** Senders wait while this much is unsent. It keeps a fast link busy, yet holds up a keystroke little on a slow one. */
 const MAX_BUFFERED_BYTES = 256 * 1024
-/** A closing link waits for the other end to hang up for as long as its buffer shrinks in this time. */
+/** A closing link waits for the other end to hang up. It stops waiting once it has sent nothing in this time. */
 const LINGER_MS = 1000
 /** How long a pairing string waits for slow STUN and TURN servers. */
 const GATHER_TIMEOUT_MS = 3000
 /** simple-peer's codes for trouble in the network. All others mean that this end can't do WebRTC as asked. */
 const NETWORK_ERRORS = /^ERR_(ICE_CONNECTION|CONNECTION_FAILURE|DATA_CHANNEL)/
 
+// The first byte of a part says what it holds.
 const DESCRIPTION = 0
 const CANDIDATE = 1
 
-/** One data channel. */
+/** A wire made of one WebRTC data channel. */
 export class SimplePeerWire implements Wire {
   readonly #peer: Instance
+  readonly #connection: RTCPeerConnection
   readonly #options: WireOptions
   readonly #listener: WireListener
   readonly #closed = deferred()
@@ -37,6 +39,7 @@ export class SimplePeerWire implements Wire {
     this.#listener = listener
     const { RTCSessionDescription, RTCIceCandidate } = connections.classes
     const connection = connections.create(options.iceServers)
+    this.#connection = connection
     if (options.pairing && options.initiator) this.#ignoreEarlyFailure(connection)
     // simple-peer calls this with `new`. Its own configuration, which has public STUN servers, is never used.
     function RTCPeerConnection(): object {
@@ -94,6 +97,18 @@ export class SimplePeerWire implements Wire {
     }
   }
 
+  async bytesReceived(): Promise<number> {
+    let bytes = 0
+    try {
+      ;(await this.#connection.getStats()).forEach((report) => {
+        if (report.type === 'candidate-pair') bytes += report.bytesReceived ?? 0
+      })
+    } catch {
+      // A connection that is closing has no statistics, and has received nothing new.
+    }
+    return bytes
+  }
+
   end(): Promise<void> {
     const watch = (before: number): void => {
       const left = this.#peer.bufferSize + this.#waiting.size * MAX_BUFFERED_BYTES
@@ -127,7 +142,7 @@ export class SimplePeerWire implements Wire {
     if (this.#destroyed) return
     if (data.type === 'candidate') {
       const { candidate, sdpMid } = data.candidate
-      // Firefox ends its candidates with an empty one, and node-datachannel writes them as lines.
+      // Firefox ends its candidates with an empty one, and node-datachannel starts each with `a=`.
       if (!candidate) return
       const writer = new Writer().byte(CANDIDATE).string(candidate.replace(/^a=/, ''))
       this.#listener.onPart(writer.string(sdpMid ?? '0').finish())
@@ -152,7 +167,7 @@ export class SimplePeerWire implements Wire {
   }
 
   #onData(data: unknown): void {
-    // simple-peer says `connect` only once ICE reports it too, and the other end may be quicker.
+    // Data can arrive before simple-peer's `connect` event, which waits for the connection's statistics.
     this.#onOpen()
     if (this.#destroyed) return
     if (typeof data === 'string') this.#listener.onMessage(data)

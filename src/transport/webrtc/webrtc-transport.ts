@@ -1,8 +1,8 @@
 import { checkId } from '../../base/arguments.ts'
 import { Emitter } from '../../base/emitter.ts'
-import { type SdkError, toSdkError } from '../../base/errors.ts'
 import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
-import { backoffMs, systemRuntime, Timer } from '../../base/runtime.ts'
+import { OnDemand } from '../../base/on-demand.ts'
+import { type Cancel, systemRuntime } from '../../base/runtime.ts'
 import type { Mesh } from '../mesh/mesh.ts'
 import type { NetworkTransport, RedialPolicy, Room, RoomHandle, TransportEvent } from '../transport.ts'
 import { checkFrame, notLinked, transportClosed } from '../transport-checks.ts'
@@ -11,9 +11,10 @@ import { type Settings, toSettings, type WebRTCTransportOptions } from './option
 
 export type { WebRTCTransportOptions }
 
-/** A page that was opened offline may lack the networking code, and fetches it when it can. */
-const FIRST_LOAD_RETRY_MS = 1000
-const MAX_LOAD_RETRY_MS = 30_000
+const meshCode = new OnDemand(
+  'The WebRTC code',
+  async () => (await import('./webrtc-mesh.ts')).createWebRTCMesh,
+)
 
 /**
  * Links clients by WebRTC data channels: one link for each pair, shared by all their sessions. Peers meet
@@ -24,11 +25,8 @@ export class WebRTCTransport implements NetworkTransport {
   readonly localId: string
   readonly #settings: Settings
   readonly #events = new Emitter<TransportEvent>()
-  /** Each room's handle, once the mesh is there to give one. */
-  readonly #rooms = new Map<Room, RoomHandle | undefined>()
-  readonly #loadRetry = new Timer(systemRuntime)
-  #loadFailures = 0
-  #loading: Promise<Mesh> | undefined
+  /** The rooms that were joined. Each gets its handle once the mesh has been loaded. */
+  readonly #rooms = new Map<Room, { handle?: RoomHandle; stopLoading?: Cancel }>()
   #mesh: Mesh | undefined
   #policy: RedialPolicy | undefined
   #closed = false
@@ -90,76 +88,64 @@ export class WebRTCTransport implements NetworkTransport {
 
   async close(): Promise<void> {
     this.#closed = true
+    for (const { stopLoading } of this.#rooms.values()) stopLoading?.()
     this.#rooms.clear()
-    this.#loadRetry.stop()
     await this.#mesh?.close()
     this.#events.clear()
   }
 
-  /** @internal */
+  /** The client calls this for each session that connects. A wrapper must pass it on, or no peer is found. */
   join(room: Room): RoomHandle {
     if (this.#closed) throw transportClosed()
-    const hasServer = this.#settings.signaling.length > 0
-    if (hasServer && !findWebRTC(this.#settings.wrtc)) return joinWithoutWebRTC(room)
-    this.#rooms.set(room, this.#mesh?.join(room))
-    if (!this.#mesh) {
-      room.onSignalingState(hasServer ? 'connecting' : 'none')
-      // Without a server, only pairing can make a link, and that loads the mesh itself.
-      if (hasServer) this.#loadForRooms()
+    const hasSignaling = this.#settings.signaling.length > 0
+    if (hasSignaling && !findWebRTC(this.#settings.wrtc)) return joinWithoutWebRTC(room)
+    const entry: { handle?: RoomHandle; stopLoading?: Cancel } = { handle: this.#mesh?.join(room) }
+    this.#rooms.set(room, entry)
+    if (!this.#mesh) room.onSignalingState(hasSignaling ? 'connecting' : 'none')
+    // Without signaling, only pairing can make a link, and that loads the mesh itself.
+    if (!this.#mesh && hasSignaling) {
+      entry.stopLoading = meshCode.whenLoaded(
+        systemRuntime,
+        (createMesh) => this.#start(createMesh),
+        (error) => {
+          room.onSignalingState('unreachable')
+          room.onError(error)
+        },
+      )
     }
     return {
-      membersChanged: () => this.#rooms.get(room)?.membersChanged(),
-      receiveSignal: (peerId, signal) => this.#rooms.get(room)?.receiveSignal(peerId, signal),
+      membersChanged: () => entry.handle?.membersChanged(),
+      receiveSignal: (peerId, signal) => entry.handle?.receiveSignal(peerId, signal),
       leave: () => {
-        const handle = this.#rooms.get(room)
         this.#rooms.delete(room)
-        if (this.#rooms.size === 0) this.#loadRetry.stop()
-        handle?.leave()
+        entry.stopLoading?.()
+        entry.handle?.leave()
       },
     }
   }
 
-  /** @internal */
+  /** The client calls this once, with its `autoReconnect` and `maxReconnectAttempts`. A wrapper must pass it on. */
   setRedialPolicy(policy: RedialPolicy): void {
     this.#policy = policy
     this.#mesh?.setRedialPolicy(policy)
   }
 
-  #loadForRooms(): void {
-    this.#load().catch((error: SdkError) => {
-      if (this.#rooms.size === 0 || this.#loadRetry.running) return
-      const delayMs = backoffMs(systemRuntime, this.#loadFailures++, FIRST_LOAD_RETRY_MS, MAX_LOAD_RETRY_MS)
-      this.#loadRetry.start(delayMs, () => this.#loadForRooms())
-      for (const room of [...this.#rooms.keys()]) {
-        room.onSignalingState('unreachable')
-        if (this.#loadFailures === 1) room.onError(error)
-      }
-    })
+  async #load(): Promise<Mesh> {
+    return this.#start(await meshCode.load())
   }
 
-  #load(): Promise<Mesh> {
-    this.#loading ??= import('./webrtc-mesh.ts')
-      .then(({ createWebRTCMesh }) => {
-        if (this.#closed) throw transportClosed()
-        return this.#start(createWebRTCMesh(this.#settings))
-      })
-      .catch((cause: unknown) => {
-        this.#loading = undefined
-        throw toSdkError('NetworkError', 'The WebRTC code could not be loaded', cause)
-      })
-    return this.#loading
-  }
-
-  #start(mesh: Mesh): Mesh {
+  /** Makes the mesh, the first time, and has it join the rooms that were waiting for it. */
+  #start(createMesh: (settings: Settings) => Mesh): Mesh {
+    if (this.#closed) throw transportClosed()
+    if (this.#mesh) return this.#mesh
+    const mesh = createMesh(this.#settings)
     this.#mesh = mesh
     if (this.#policy) mesh.setRedialPolicy(this.#policy)
     mesh.subscribe((event) => this.#events.emit(event))
-    for (const [room, joined] of this.#rooms) {
-      if (joined) continue
-      const handle = mesh.join(room)
+    for (const [room, entry] of this.#rooms) {
+      entry.handle ??= mesh.join(room)
       // Joining reports the signaling state, and a listener may have left the room on hearing it.
-      if (this.#rooms.has(room)) this.#rooms.set(room, handle)
-      else handle.leave()
+      if (!this.#rooms.has(room)) entry.handle.leave()
     }
     return mesh
   }

@@ -1,9 +1,10 @@
 import { SdkError } from 'reconverge'
 import { expect, test } from 'vitest'
+import { parseServerMessage } from '../../../src/signaling/server-messages.ts'
 import { World } from '../../../src/testing/simulation/world.ts'
+import { readIceServer } from '../../../src/transport/ice-servers.ts'
 import { decodePairing, encodePairing } from '../../../src/transport/mesh/pairing-string.ts'
 import { seal, unseal } from '../../../src/transport/mesh/sealed-signal.ts'
-import { parseServerMessage } from '../../../src/transport/mesh/server-messages.ts'
 import { decodeSignal, encodeSignal } from '../../../src/transport/mesh/signals.ts'
 import { expandDescription, shortenDescription } from '../../../src/transport/webrtc/short-description.ts'
 import { Dice } from '../../scenarios/random/dice.ts'
@@ -56,7 +57,7 @@ const PARSERS: Record<string, [samples: Uint8Array[], parse: (bytes: Uint8Array)
       '{"type":"publish","topic":"t","to":"me","data":"AAAA"}',
       '{"type":"ice","iceServers":[{"urls":["turn:t"],"username":"u","credential":"c"},{"urls":"stun:s"}]}',
     ].map(bytesOf),
-    (bytes) => parseServerMessage(textOf(bytes)),
+    (bytes) => parseServerMessage(textOf(bytes)).iceServers?.map((each) => readIceServer('server', each)),
   ],
   'pairing strings': [
     [bytesOf(encodePairing('offer', { ...sender, name: 'name', description }))],

@@ -1,5 +1,5 @@
 import type { SdkError } from '../../../src/base/errors.ts'
-import { World } from '../../../src/testing/simulation/world.ts'
+import { type MeshSettings, World } from '../../../src/testing/simulation/world.ts'
 import type { Room, RoomHandle, SignalingState, TransportEvent } from '../../../src/transport/transport.ts'
 
 const RELAY_MS = 30
@@ -18,8 +18,8 @@ export class MeshHarness {
     this.world = new World(seed, latencyMs)
   }
 
-  add(peerId: string, { maxLinks = 12, signaling = true } = {}) {
-    const node = new MeshNode(this, peerId, maxLinks, signaling)
+  add(peerId: string, settings: Partial<MeshSettings> = {}) {
+    const node = new MeshNode(this, peerId, settings)
     this.nodes.push(node)
     this.#byId.set(peerId, node)
     return node
@@ -67,11 +67,11 @@ export class MeshNode {
   mostLinks = 0
   readonly #harness: MeshHarness
 
-  constructor(harness: MeshHarness, peerId: string, maxLinks: number, signaling: boolean) {
+  constructor(harness: MeshHarness, peerId: string, settings: Partial<MeshSettings>) {
     this.#harness = harness
     this.id = peerId
     this.host = harness.world.addHost()
-    this.mesh = harness.world.createMesh(this.host, { peerId, maxLinks, signaling })
+    this.mesh = harness.world.createMesh(this.host, { peerId, maxLinks: 12, signaling: true, ...settings })
     this.mesh.subscribe((event) => {
       this.events.push(event)
       this.mostLinks = Math.max(this.mostLinks, this.links.length)
@@ -89,7 +89,7 @@ export class MeshNode {
     return this.events.map(({ type }) => type)
   }
 
-  join(topic = 'room', secret = 1) {
+  join(topic = 'room', secret = 1, more: Partial<Room> = {}) {
     const room: Room = {
       topic,
       secret: new Uint8Array(32).fill(secret),
@@ -103,6 +103,7 @@ export class MeshNode {
       onSignalingState: (state) => this.states.push(state),
       onStranger: () => this.strangers++,
       onError: (error) => this.errors.push(error),
+      ...more,
     }
     const entry: { secret: number; handle?: RoomHandle } = { secret }
     this.rooms.set(topic, entry)

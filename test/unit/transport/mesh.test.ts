@@ -242,6 +242,19 @@ describe('a partial mesh', () => {
   })
 })
 
+test('a link on which one frame takes longer than the silence limit stays up, until it really stops', async () => {
+  const net = new MeshHarness()
+  const [a, b] = ['a', 'b'].map((id) => net.add(id).join())
+  await net.advance(2000)
+  a.host.place.bytesPerSecond = 1000
+  for (let count = 0; count < 5; count++) void a.mesh.send('b', new Uint8Array(16_000))
+  await net.advance(55_000)
+  expect(b.eventTypes).toEqual(['peerConnected', 'message', 'message', 'message'])
+  for (const wire of net.world.wiresBetween(a.host, b.host)) wire.stalled = true
+  await net.advance(12_000)
+  expect(b.eventTypes[4]).toBe('peerDisconnected')
+})
+
 describe('pairing', () => {
   async function exchange() {
     const net = new MeshHarness()

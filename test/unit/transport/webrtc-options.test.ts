@@ -5,6 +5,9 @@ test.each([
   ['signaling', 'https://example.invalid'],
   ['signaling', ['ws://fine.invalid', 'ws://']],
   ['signaling', 'localhost:4444'],
+  ['signaling', [{ publish() {} }]],
+  ['signaling', [['ws://nested.invalid']]],
+  ['signaling', { join() {}, announceIntervalMs: -1 }],
   ['iceServers', { urls: 'stun:example.invalid' }],
   ['iceServers', [{ urls: 'turn:no-login.invalid' }]],
   ...[

@@ -1,4 +1,4 @@
-// What the mesh needs from the outside. WebRTC and WebSocket supply it in a page, the simulator in a test.
+// What the mesh needs of a connection. WebRTC supplies it in an app, and the simulator in a test.
 
 /** One try at a direct, ordered, reliable connection. It never calls its listener from inside a method. */
 export interface Wire {
@@ -6,6 +6,8 @@ export interface Wire {
   addPart(part: Uint8Array): void
   /** Resolves when there is room for more, or when the wire closes. Text and bytes stay distinct. */
   send(message: Uint8Array | string): Promise<void>
+  /** All bytes that have arrived so far, with acknowledgements and the pieces of messages that are not yet whole. */
+  bytesReceived(): Promise<number>
   /** Closes after what was sent has had its chance to arrive. */
   end(): Promise<void>
   destroy(): void
@@ -24,23 +26,8 @@ export interface WireOptions {
   readonly initiator: boolean
   /** The whole description must come as one short part, because a person carries it. */
   readonly pairing: boolean
-  /** What signaling servers have handed out. */
+  /** The STUN and TURN servers that signaling has handed out. */
   readonly iceServers: readonly RTCIceServer[]
 }
 
 export type CreateWire = (options: WireOptions, listener: WireListener) => Wire
-
-export interface Socket {
-  send(text: string): void
-  close(): void
-}
-
-export interface SocketListener {
-  onOpen(): void
-  onMessage(text: string): void
-  onClose(code: number): void
-}
-
-export type OpenSocket = (url: string, listener: SocketListener) => Socket
-
-export type Token = string | (() => string | Promise<string>)

@@ -1,23 +1,24 @@
 import { expect, test } from 'vitest'
+import type { SocketListener } from '../../../src/signaling/open-socket.ts'
+import { WebSocketProvider } from '../../../src/signaling/websocket-provider.ts'
 import { World } from '../../../src/testing/simulation/world.ts'
-import type { SocketListener } from '../../../src/transport/mesh/ports.ts'
-import { Signaling } from '../../../src/transport/mesh/signaling.ts'
+import { RoomSignaling } from '../../../src/transport/mesh/room-signaling.ts'
 
 /** A subscribed client whose sockets the test answers by hand. */
 async function start(urls = ['ws://one.invalid/path?secret=1'], token?: () => Promise<string>) {
   const world = new World(1, 0)
   const sockets: (SocketListener & { url: string; sent: string[]; closed: boolean })[] = []
-  const seen = { states: [], errors: [], signals: [] }
-  const signaling = new Signaling(urls, {
-    localId: 'me',
-    runtime: world.addHost(),
+  const seen = { states: [], errors: [], signals: [], iceServers: [] }
+  const runtime = world.addHost()
+  const environment = {
+    runtime,
     token,
     openSocket(url, listener) {
       const socket = { ...listener, url, sent: [], closed: false }
       sockets.push(socket)
       return { send: (text) => socket.sent.push(text), close: () => Object.assign(socket, { closed: true }) }
     },
-  })
+  }
   const room = {
     topic: 'topic',
     secret: new Uint8Array(32),
@@ -27,16 +28,22 @@ async function start(urls = ['ws://one.invalid/path?secret=1'], token?: () => Pr
     onStranger() {},
     onError: (error) => seen.errors.push(error),
   }
-  const subscriber = {
-    room,
-    onSubscribed() {},
-    onStranger() {},
-    onSignal: (bytes) => seen.signals.push(bytes),
-  }
-  signaling.subscribe(subscriber)
+  const signaling = new RoomSignaling(
+    urls.map((url) => new WebSocketProvider(url, environment)),
+    {
+      localId: 'me',
+      runtime,
+      room,
+      onOpen() {},
+      onStranger() {},
+      onSignal: (bytes) => seen.signals.push(bytes),
+      onIceServers: (_provider, servers) => seen.iceServers.push(servers),
+    },
+  )
+  signaling.join()
   const advance = (milliseconds: number) => world.clock.run(milliseconds)
   await advance(0)
-  return { signaling, subscriber, room, sockets, advance, ...seen }
+  return { signaling, sockets, advance, ...seen }
 }
 
 function accept(socket: SocketListener) {
@@ -45,7 +52,7 @@ function accept(socket: SocketListener) {
 }
 
 test('any one of several servers is enough, and a signal that comes through two counts once', async () => {
-  const { signaling, room, sockets, states, signals } = await start(
+  const { signaling, sockets, states, signals } = await start(
     ['one', 'two', 'three'].map((name) => `ws://${name}.invalid`),
   )
   sockets[0].onClose(1006)
@@ -53,7 +60,7 @@ test('any one of several servers is enough, and a signal that comes through two 
   accept(sockets[2])
   expect(states).toEqual(['connecting', 'connected'])
 
-  signaling.publish(room, Uint8Array.of(1), {})
+  signaling.announce(Uint8Array.of(1), false)
   for (const socket of sockets.slice(1)) socket.onMessage(socket.sent.at(-1))
   expect(signals).toEqual([Uint8Array.of(1)])
 })
@@ -102,8 +109,21 @@ test('a socket that falls silent is replaced, and its late events are ignored', 
   expect(JSON.parse(sockets[1].sent[0])).toEqual({ type: 'subscribe', topics: ['topic'], peer: 'me' })
 })
 
+test('after the network has changed, a dead socket is replaced within 6 s, and a live one stays', async () => {
+  const { signaling, sockets, advance } = await start()
+  accept(sockets[0])
+  signaling.wake()
+  await advance(1000)
+  sockets[0].onMessage('{"type":"pong"}')
+  await advance(5000)
+  expect(sockets).toHaveLength(1)
+  signaling.wake()
+  await advance(6000)
+  expect(sockets.map(({ closed }) => closed)).toEqual([true, false])
+})
+
 test('STUN and TURN servers are renewed, and malformed ones leave the last in place', async () => {
-  const { signaling, sockets, errors } = await start()
+  const { iceServers, sockets, errors, advance } = await start()
   const hand = (iceServers: unknown) => sockets[0].onMessage(JSON.stringify({ type: 'ice', iceServers }))
   const renewed = [{ urls: ['turn:turn.invalid'], username: 'later', credential: 'secret' }]
   sockets[0].onOpen()
@@ -111,20 +131,23 @@ test('STUN and TURN servers are renewed, and malformed ones leave the last in pl
   hand(renewed)
   hand([{ urls: 'turn:no-login.invalid' }])
   hand([{ urls: 'https://other.invalid' }])
-  expect(signaling.iceServers).toEqual(renewed)
+  expect(iceServers.at(-1)).toEqual(renewed)
+  hand([{ urls: 'stun:stun.invalid:99999' }, { urls: 'stun:good.invalid?transport=udp' }])
+  expect(iceServers.at(-1)).toEqual([{ urls: ['stun:good.invalid'] }])
+  await advance(0)
   expect(errors).toMatchObject([{ code: 'SerializationError' }])
 })
 
 test('leaving while the token is fetched opens nothing', async () => {
   let give: (token: string) => void
-  const { signaling, subscriber, sockets, advance } = await start(
+  const { signaling, sockets, advance } = await start(
     undefined,
     () =>
       new Promise((resolve) => {
         give = resolve
       }),
   )
-  signaling.unsubscribe(subscriber)
+  signaling.leave()
   give('token')
   await advance(60_000)
   expect(sockets).toEqual([])

@@ -1,14 +1,12 @@
-import { SdkError, wrapError } from '../../base/errors.ts'
-import { isPlainObject } from '../../base/json.ts'
-import { readIceServer } from '../ice-servers.ts'
+import { SdkError } from '../base/errors.ts'
+import { isPlainObject } from '../base/json.ts'
 
 /** Twice what our own server lets through. */
 const MAX_MESSAGE_LENGTH = 128 * 1024
-/** Browsers slow down with more than a handful, and refuse more than 32. */
-const MAX_ICE_SERVERS = 8
 
 export type ServerMessage =
   | { type: 'publish'; topic: string; to: string | undefined; data: string }
+  /** The transport checks the entries, as it does those of any provider. */
   | { type: 'ice'; iceServers: RTCIceServer[] }
   /** A pong, or anything else that only shows that the server is alive. */
   | { type: 'other' }
@@ -23,15 +21,11 @@ export function parseServerMessage(text: string): ServerMessage {
     return { type, topic, data, to: typeof to === 'string' ? to : undefined }
   }
   if (type !== 'ice') return { type: 'other' }
-  try {
-    const handedOut = (iceServers as unknown[]).slice(0, MAX_ICE_SERVERS)
-    return {
-      type,
-      iceServers: handedOut.map((server, index) => readIceServer(`iceServers[${index}]`, server)),
-    }
-  } catch (cause) {
-    throw wrapError('SerializationError', 'The signaling server sent malformed STUN or TURN servers', cause)
-  }
+  if (Array.isArray(iceServers)) return { type, iceServers }
+  throw new SdkError(
+    'SerializationError',
+    'The signaling server sent STUN or TURN servers that are not a list',
+  )
 }
 
 function parseObject(text: string): Record<string, unknown> {

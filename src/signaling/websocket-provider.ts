@@ -1,0 +1,67 @@
+import type { SignalingProvider, SignalingSubscription, SignalingTopic } from './provider.ts'
+import type { ServerMessage } from './server-messages.ts'
+import { SignalingSocket, type SocketEnvironment } from './signaling-socket.ts'
+
+/** Signals through one server that speaks y-webrtc's protocol. All topics share a socket, which the last one closes. */
+export class WebSocketProvider implements SignalingProvider {
+  readonly #url: string
+  readonly #environment: SocketEnvironment
+  readonly #topics = new Set<SignalingTopic>()
+  #socket: SignalingSocket | undefined
+
+  constructor(url: string, environment: SocketEnvironment) {
+    this.#url = url
+    this.#environment = environment
+  }
+
+  join(topic: SignalingTopic): SignalingSubscription {
+    this.#socket ??= this.#connect()
+    const socket = this.#socket
+    this.#topics.add(topic)
+    subscribe(socket, topic)
+    topic.onState(socket.state)
+    return {
+      publish: (data, to) => socket.send({ type: 'publish', topic: topic.name, to, data }),
+      wake: () => socket.wake(),
+      leave: () => {
+        if (!this.#topics.delete(topic)) return
+        if (this.#topics.size === 0) {
+          socket.close()
+          this.#socket = undefined
+        } else if (![...this.#topics].some(({ name }) => name === topic.name)) {
+          socket.send({ type: 'unsubscribe', topics: [topic.name] })
+        }
+      },
+    }
+  }
+
+  #connect(): SignalingSocket {
+    const socket: SignalingSocket = new SignalingSocket(this.#url, this.#environment, {
+      onState: (state) => {
+        for (const topic of this.#topics) {
+          // Subscriptions don't outlive a connection, so each new one makes them again.
+          if (state === 'unconfirmed') subscribe(socket, topic)
+          topic.onState(state)
+        }
+      },
+      onMessage: (message) => {
+        for (const topic of this.#topics) deliver(message, topic)
+      },
+      onError: (error) => {
+        for (const topic of this.#topics) topic.onError(error)
+      },
+    })
+    return socket
+  }
+}
+
+function subscribe(socket: SignalingSocket, topic: SignalingTopic): void {
+  socket.send({ type: 'subscribe', topics: [topic.name], peer: topic.localId })
+}
+
+function deliver(message: ServerMessage, topic: SignalingTopic): void {
+  if (message.type === 'ice') topic.onIceServers(message.iceServers)
+  if (message.type !== 'publish' || message.topic !== topic.name) return
+  // y-webrtc's server ignores `to`, and sends everything to everyone.
+  if ((message.to ?? topic.localId) === topic.localId) topic.onSignal(message.data)
+}
