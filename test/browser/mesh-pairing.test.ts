@@ -35,6 +35,13 @@ function inNode(): End {
 /** Longer than any stack waits for a DTLS handshake, or Chromium keeps an unused route. */
 const CARRY_MS = Number(process.env.PAIRING_DELAY_MS ?? 36_000)
 
+/** node-datachannel can check a certificate before it has stored the answer. The docs say to pair again then. */
+function allowingForLibraryRace(pair: () => Promise<void>): Promise<void> {
+  return pair().catch((error) =>
+    /without ICE transport/.test(error.message) ? pair() : Promise.reject(error),
+  )
+}
+
 test(
   'Chromium, Firefox and Node pair in every order, with a prompt answer or a late one',
   async (context) => {
@@ -52,11 +59,13 @@ test(
     const names = Object.keys(runtimes)
     const cases = names.flatMap((a) => names.flatMap((b) => [0, CARRY_MS].map((ms) => [a, b, ms] as const)))
     const failures = await Promise.all(
-      cases.map((each) => pair(...each).catch((error) => `${each.join(' ')}: ${error.message}`)),
+      cases.map((each) =>
+        allowingForLibraryRace(() => pair(...each)).catch((error) => `${each.join(' ')}: ${error.message}`),
+      ),
     )
     expect(failures.filter(Boolean)).toEqual([])
   },
-  CARRY_MS + 150_000,
+  2 * CARRY_MS + 120_000,
 )
 
 test('Chromium pairs with Node, whichever offers', async () => {
@@ -65,7 +74,9 @@ test('Chromium pairs with Node, whichever offers', async () => {
     [chromium, inNode()],
     [inNode(), chromium],
   ]) {
-    await first.call('acceptAnswer', await second.call('acceptOffer', await first.call('createOffer')))
+    await allowingForLibraryRace(async () => {
+      await first.call('acceptAnswer', await second.call('acceptOffer', await first.call('createOffer')))
+    })
   }
   await expect.poll(chromium.links).toBe(2)
 })
