@@ -97,6 +97,7 @@ export class SimplePeerWire implements Wire {
     }
   }
 
+  /** node-datachannel counts only whole messages here, so in Node a very slow frame still looks like silence. */
   async bytesReceived(): Promise<number> {
     let bytes = 0
     try {
