@@ -1,13 +1,6 @@
-import { join } from 'node:path'
-import { entries, ROOT } from './scripts/lib/entries.js'
+import { entries } from './scripts/lib/entries.js'
 import { bundledLicences } from './scripts/lib/licences.js'
 import { fromSource } from './scripts/lib/source-plugin.js'
-
-const oneOnDemandChunk = {
-  name: 'one-on-demand-chunk',
-  resolveDynamicImport: (id) =>
-    /\/(compression|networking|webrtc-mesh)\.ts$/.test(id) ? join(ROOT, 'scripts/lib/on-demand.js') : null,
-}
 
 /** One build for all entries, so that they share chunks and an app gets one copy of each class. */
 export const library = {
@@ -18,10 +11,7 @@ export const library = {
   platform: 'neutral',
   target: 'es2022',
   deps: { neverBundle: [/^node:/], onlyBundle: [] },
-  plugins: [fromSource(), oneOnDemandChunk, bundledLicences('LICENSES.txt')],
-  // An app's own minifier doesn't make up for these. Names and lines stay, so stack traces can be read.
-  inputOptions: { optimization: { inlineConst: { mode: 'all' } } },
-  minify: { compress: true, mangle: false, codegen: { removeWhitespace: false } },
+  plugins: [fromSource(), bundledLicences('LICENSES.txt')],
   outputOptions: { chunkFileNames: 'chunks/[name]-[hash].js' },
   dts: true,
   checks: { pluginTimings: false },

@@ -16,10 +16,6 @@ export class Emitter<Event> {
     return this.#subscriptions.size > 0
   }
 
-  get listenerCount(): number {
-    return this.#subscriptions.size
-  }
-
   subscribe(listener: (event: Event) => void): () => void {
     checkFunction('listener', listener)
     const subscription = { listener }

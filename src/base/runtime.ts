@@ -60,12 +60,6 @@ export function randomUint32(runtime: Runtime): number {
   return runtime.randomBytes(4).reduce((value, byte) => value * 256 + byte, 0)
 }
 
-/** Doubles from `firstMs` up to `maxMs`, less up to a quarter so that peers don't retry in step. */
-export function backoffMs(runtime: Runtime, failures: number, firstMs: number, maxMs: number): number {
-  const jitter = randomUint32(runtime) / 2 ** 32 / 4
-  return Math.round(Math.min(maxMs, firstMs * 2 ** failures) * (1 - jitter))
-}
-
 /** One pending callback at most. */
 export class Timer {
   readonly #runtime: Runtime

@@ -25,7 +25,7 @@ const PARTING_FRAMES = 32
 
 /** Every frame is cut and sealed in here, since allocating a buffer would cost more than sealing it. */
 const BODY = /* @__PURE__ */ new Uint8Array(MAX_FRAME_BYTES)
-/** After room for the counter, and at a word, where the cipher is fast. */
+/** Where sealed bytes start: past the frame counter, and word-aligned, which the cipher needs to be fast. */
 const SEALED_AT = 8
 
 export type Route = 'direct' | 'tab' | 'mesh'
@@ -61,7 +61,7 @@ export class Channel {
   readonly route: Route
   readonly id: number
   /** Nothing is believed of the peer until its greeting is checked. */
-  peer: Greeting = { readOnly: true, autoSync: false }
+  peer: Greeting = { readOnly: true, autoSync: false, capabilities: new Set() }
   readonly #options: ChannelOptions
   readonly #splitter = new Splitter()
   readonly #joiner = new Joiner()

@@ -3,7 +3,8 @@ import { NO_BYTES } from '../base/bytes.ts'
 import { quote, type ReportError, SdkError, wrapError } from '../base/errors.ts'
 import { MAX_BAD_FRAMES, MAX_HANDSHAKES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
-import { backoffMs, type Runtime, randomUint32, Timer } from '../base/runtime.ts'
+import { Retry } from '../base/retry.ts'
+import { type Runtime, randomUint32, Timer } from '../base/runtime.ts'
 import type { Credentials } from '../crypto/credentials.ts'
 import { NOISE_KEY_BYTES, NoiseHandshake } from '../crypto/noise.ts'
 import { Channel, type ChannelEnd, type Route } from './channel.ts'
@@ -11,11 +12,11 @@ import { encodeFrame, type Frame, PROTOCOL_VERSION, SESSION_TAG_BYTES } from './
 import { decodeGreeting, encodeGreeting } from './greeting.ts'
 
 /** A handshake that hasn't finished by then starts afresh. It doubles, so a slow link gets there too. */
-const HANDSHAKE_MS = { first: 1000, max: 8000 }
+const HANDSHAKE_MS = { firstMs: 1000, maxMs: 8000 }
 /** Damage is the network's fault, so the channel is back almost at once. */
-const RESTART_MS = { first: 20, max: 1000 }
+const RESTART_MS = { firstMs: 20, maxMs: 1000 }
 /** How long a peer that broke the protocol or a limit is ignored. */
-const PENALTY_MS = { first: 2000, max: 120_000 }
+const PENALTY_MS = { firstMs: 2000, maxMs: 120_000 }
 /** A channel that lasted this long forgives the failures before it. */
 const STABLE_MS = 10_000
 /** A peer stays listed through a restart of its channel that takes no longer than this. */
@@ -27,6 +28,7 @@ export interface Endpoint {
   readonly localId: string
   readonly credentials: Credentials
   readonly autoSync: boolean
+  readonly capabilities: ReadonlySet<string>
   readonly report: ReportError
   /** A channel opened or ended, or a peer stopped being expected. */
   onChange(connection: Connection): void
@@ -46,7 +48,11 @@ export interface Path {
 export class Connection {
   readonly path: Path
   readonly #endpoint: Endpoint
+  /** The next handshake, for whichever of the three reasons below. */
   readonly #retry: Timer
+  readonly #attempts: Retry
+  readonly #restarts: Retry
+  readonly #penalties: Retry
   readonly #grace: Timer
   readonly #handshakeRate: RateLimit
   readonly #unknownRate: RateLimit
@@ -54,9 +60,6 @@ export class Connection {
   /** Its handshake is done, but it replaces `#current` only once the peer greets: an `open` can be replayed. */
   #candidate: Channel | undefined
   #opening: { id: number; handshake: NoiseHandshake; frame: Uint8Array } | undefined
-  #attempts = 0
-  #restarts = 0
-  #penalties = 0
   /** When the present penalty ends. */
   #pardonAt: number | undefined
   #openedAt = Infinity
@@ -65,6 +68,9 @@ export class Connection {
     this.#endpoint = endpoint
     this.path = path
     this.#retry = new Timer(endpoint.runtime)
+    this.#attempts = new Retry(endpoint.runtime, HANDSHAKE_MS)
+    this.#restarts = new Retry(endpoint.runtime, RESTART_MS)
+    this.#penalties = new Retry(endpoint.runtime, PENALTY_MS)
     this.#grace = new Timer(endpoint.runtime)
     this.#handshakeRate = new RateLimit(endpoint.runtime, MAX_HANDSHAKES)
     this.#unknownRate = new RateLimit(endpoint.runtime, MAX_BAD_FRAMES)
@@ -81,7 +87,7 @@ export class Connection {
 
   /** No channel is open, but one is likely within moments. */
   get isExpected(): boolean {
-    const isFirstTry = this.#attempts <= 1 && (this.#opening ?? this.#candidate) !== undefined
+    const isFirstTry = this.#attempts.failures <= 1 && (this.#opening ?? this.#candidate) !== undefined
     return !this.#current && (isFirstTry || this.#grace.running)
   }
 
@@ -92,12 +98,12 @@ export class Connection {
 
   /** The peer has a penalty to serve, or would get a longer one next time. */
   get hasOffended(): boolean {
-    return this.#penalties > 0
+    return this.#penalties.failures > 0
   }
 
   readonly open = (): void => {
     const penaltyMs = (this.#pardonAt ?? 0) - this.#endpoint.runtime.now()
-    if (penaltyMs > 0 && penaltyMs <= PENALTY_MS.max) {
+    if (penaltyMs > 0 && penaltyMs <= PENALTY_MS.maxMs) {
       this.#retry.start(penaltyMs, this.open)
       return
     }
@@ -137,7 +143,7 @@ export class Connection {
   penalise(error: SdkError): void {
     if (this.#pardonAt !== undefined) return
     this.close(true)
-    const penaltyMs = this.#backoff(this.#penalties++, PENALTY_MS)
+    const penaltyMs = this.#penalties.nextDelayMs()
     this.#pardonAt = this.#endpoint.runtime.now() + penaltyMs
     this.#retry.start(penaltyMs, this.open)
     this.#endpoint.report(wrapError(error.code, `Dropped peer ${quote(this.path.peerId)}`, error))
@@ -185,12 +191,12 @@ export class Connection {
   }
 
   #makeChannel(id: number, handshake: NoiseHandshake, initiator: boolean): Channel {
-    const { runtime, credentials, autoSync } = this.#endpoint
+    const { runtime, credentials } = this.#endpoint
     const { peerId, route } = this.path
     const keys = handshake.finish()
     const { handshakeHash } = keys
     const greet = (): void =>
-      channel.greet(encodeGreeting(credentials, autoSync, { handshakeHash, initiator }))
+      channel.greet(encodeGreeting(credentials, this.#endpoint, { handshakeHash, initiator }))
     const channel: Channel = new Channel({
       runtime,
       peerId,
@@ -225,8 +231,8 @@ export class Connection {
 
   #forgiveIfStable(): void {
     if (this.#endpoint.runtime.now() - this.#openedAt > STABLE_MS) {
-      this.#restarts = 0
-      this.#penalties = 0
+      this.#restarts.reset()
+      this.#penalties.reset()
     }
     this.#openedAt = Infinity
   }
@@ -244,7 +250,7 @@ export class Connection {
       // Two things look like faults and are none: a tunnel loses frames whenever its path changes, and after a
       // repeated `open` the first frame may be sealed for the handshake before.
       const isLostInTunnel = this.path.route === 'mesh' && end.error.code === 'NetworkError'
-      const isExcused = isLostInTunnel || (channel === this.#candidate && this.#restarts === 0)
+      const isExcused = isLostInTunnel || (channel === this.#candidate && this.#restarts.failures === 0)
       this.#restart(channel)
       if (isExcused) return
       this.#endpoint.report(wrapError(end.error.code, what, end.error))
@@ -264,14 +270,14 @@ export class Connection {
       this.#grace.start(GRACE_MS, () => this.#endpoint.onChange(this))
     } else this.#candidate = undefined
     if (this.#candidate) this.#awaitHandshake()
-    else if (!this.#current) this.#retry.start(this.#backoff(this.#restarts++, RESTART_MS), this.open)
+    else if (!this.#current) this.#retry.start(this.#restarts.nextDelayMs(), this.open)
     this.#endpoint.onChange(this)
   }
 
   #awaitHandshake(): void {
     // Answering the peer's crossing `open` is still the same attempt.
-    if (this.#opening || this.#attempts === 0) this.#attempts++
-    this.#retry.start(this.#backoff(this.#attempts - 1, HANDSHAKE_MS), this.open)
+    if (!this.#opening && this.#attempts.failures > 0) this.#attempts.failures--
+    this.#retry.start(this.#attempts.nextDelayMs(), this.open)
   }
 
   #dropAttempt(): void {
@@ -284,13 +290,9 @@ export class Connection {
     this.#dropAttempt()
     this.#current?.close()
     this.#current = undefined
-    this.#attempts = 0
+    this.#attempts.reset()
     this.#retry.stop()
     this.#grace.stop()
-  }
-
-  #backoff(failures: number, { first, max }: { first: number; max: number }): number {
-    return backoffMs(this.#endpoint.runtime, failures, first, max)
   }
 
   #handshake(initiator: boolean, channelId: number): NoiseHandshake {

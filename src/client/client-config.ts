@@ -1,8 +1,8 @@
 import { checkBoolean, checkFunction, checkId, checkInteger, checkObject } from '../base/arguments.ts'
 import { SdkError } from '../base/errors.ts'
-import { INTERNALS } from '../base/internals.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
-import { type Runtime, systemRuntime } from '../base/runtime.ts'
+import type { Runtime } from '../base/runtime.ts'
+import type { Scrypt } from '../crypto/password.ts'
 import { checkUserName } from '../presence/user-name.ts'
 import type { SignalingProvider } from '../signaling/provider.ts'
 import { LocalForageStorage } from '../storage/adapters/localforage-storage.ts'
@@ -30,17 +30,17 @@ export interface ClientConfig {
   /** Failed redials in a row after which a peer is given up. Default `Infinity`. */
   maxReconnectAttempts?: number
   sync?: Partial<SyncConfig>
-  /** @internal */
-  [INTERNALS]?: { runtime: Runtime; networking?: Networking }
 }
 
-export type Networking = typeof import('./networking.ts')
+/** What the simulator replaces, besides the transport and the storage. */
+export interface Environment {
+  readonly runtime: Runtime
+  /** Default: one that works in short tasks. */
+  readonly scrypt?: Scrypt
+}
 
 /** A config that is checked and complete. */
-export interface ClientSettings {
-  readonly runtime: Runtime
-  /** Given where it must not be loaded on demand. */
-  readonly networking: Networking | undefined
+export interface ClientSettings extends Environment {
   readonly peerId: string
   readonly userId: string
   readonly userName: string
@@ -53,7 +53,7 @@ export interface ClientSettings {
 const TRANSPORT_METHODS = ['connect', 'disconnect', 'send', 'connectedPeers', 'subscribe', 'close'] as const
 const STORAGE_METHODS = ['get', 'set', 'remove', 'keys'] as const
 
-export function resolveConfig(config: ClientConfig): ClientSettings {
+export function resolveConfig(config: ClientConfig, environment: Environment): ClientSettings {
   checkObject('config', config)
   const { userName = 'Anonymous', autoReconnect = true, maxReconnectAttempts = Infinity } = config
   const {
@@ -77,8 +77,7 @@ export function resolveConfig(config: ClientConfig): ClientSettings {
   const { userId = transport.localId } = config
   checkId('userId', userId)
   return {
-    runtime: config[INTERNALS]?.runtime ?? systemRuntime,
-    networking: config[INTERNALS]?.networking,
+    ...environment,
     peerId: transport.localId,
     userId,
     userName,

@@ -1,11 +1,13 @@
 import { checkBoolean, checkId, checkObject, invalidArgument } from '../base/arguments.ts'
 import { logError, quote, SdkError, toSdkError } from '../base/errors.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
+import { systemRuntime } from '../base/runtime.ts'
+import { checkYjs } from '../replica/yjs-internals.ts'
 import { MemoryStorage } from '../storage/adapters/memory-storage.ts'
 import { createNetwork, MemoryTransport } from '../transport/memory/memory-transport.ts'
 import type { NetworkTransport } from '../transport/transport.ts'
 import { isSameAccess, resolveAccess, type SessionOptions } from './access.ts'
-import { type ClientConfig, resolveConfig } from './client-config.ts'
+import { type ClientConfig, type Environment, resolveConfig } from './client-config.ts'
 import { ClientNetwork, clientClosed } from './client-network.ts'
 import { Session } from './session.ts'
 import { type ClientParts, SessionState } from './session-state.ts'
@@ -25,8 +27,12 @@ export class Client {
   #closing: Promise<void> | undefined
 
   /** Throws `InvalidArgument`, naming the field, on a bad config. */
-  constructor(config: ClientConfig = {}) {
-    const settings = resolveConfig(config)
+  constructor(config?: ClientConfig)
+  /** @internal */
+  constructor(config: ClientConfig, environment: Environment)
+  constructor(config: ClientConfig = {}, environment: Environment = { runtime: systemRuntime }) {
+    checkYjs()
+    const settings = resolveConfig(config, environment)
     this.peerId = settings.peerId
     this.userName = settings.userName
     this.transport = settings.transport
@@ -165,7 +171,7 @@ export class Client {
         `Session ${quote(id)} can't be erased: it has not been open. ${remedy}`,
       )
     }
-    const tabsStopped = network.parts().then(({ tabs }) => tabs?.transport.requestErase(storageId))
+    const tabsStopped = network.parts().then(({ tabTransport }) => tabTransport?.requestErase(storageId))
     await stores.erase(storageId, tabsStopped)
     await tabsStopped
   }

@@ -15,11 +15,20 @@ interface PeerRecord {
 export class PeerRecords {
   readonly #records = new Map<string, PeerRecord>()
 
-  of(peerId: string): PeerRecord {
-    const record = this.#records.get(peerId) ?? { bytesSent: 0, bytesReceived: 0, hadChannel: false }
-    this.#records.set(peerId, record)
-    if (this.#records.size > MAX_MEMBERS) this.#records.delete(this.#records.keys().next().value ?? peerId)
-    return record
+  readonly onTraffic = (peerId: string, sent: number, received: number): void => {
+    const record = this.#of(peerId)
+    record.bytesSent += sent
+    record.bytesReceived += received
+  }
+
+  onChannel(peerId: string): void {
+    this.#of(peerId).hadChannel = true
+  }
+
+  follow(replicator: Replicator): void {
+    replicator.departures.subscribe(({ peerId, agreed }) => {
+      if (agreed) this.#of(peerId).agreed = agreed
+    })
   }
 
   stateOf(peerId: string, replicator: Replicator): PeerSyncState | undefined {
@@ -40,5 +49,12 @@ export class PeerRecords {
         return versions
       },
     }
+  }
+
+  #of(peerId: string): PeerRecord {
+    const record = this.#records.get(peerId) ?? { bytesSent: 0, bytesReceived: 0, hadChannel: false }
+    this.#records.set(peerId, record)
+    if (this.#records.size > MAX_MEMBERS) this.#records.delete(this.#records.keys().next().value ?? peerId)
+    return record
   }
 }

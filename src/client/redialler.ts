@@ -1,13 +1,13 @@
 import { quote, type ReportError, wrapError } from '../base/errors.ts'
-import { backoffMs, type Cancel, type Runtime, Timer } from '../base/runtime.ts'
+import { Retry } from '../base/retry.ts'
+import type { Cancel, Runtime } from '../base/runtime.ts'
 import type { NetworkTransport } from '../transport/transport.ts'
 
-const FIRST_REDIAL_MS = 500
-const MAX_REDIAL_MS = 60_000
+const REDIAL_BACKOFF = { firstMs: 500, maxMs: 60_000 }
 
 interface Redial {
-  readonly timer: Timer
-  attempts: number
+  /** Its count of failures is the number of attempts, since the broken link is the first failure. */
+  readonly retry: Retry
   failure: unknown
 }
 
@@ -29,16 +29,17 @@ export class Redialler {
 
   start(peerId: string): void {
     if (this.#redials.has(peerId) || this.#maxAttempts === 0) return
-    const redial = { timer: new Timer(this.#runtime), attempts: 0, failure: 'the link did not come up' }
+    const redial = { retry: new Retry(this.#runtime, REDIAL_BACKOFF), failure: 'the link did not come up' }
     this.#redials.set(peerId, redial)
     this.#schedule(peerId, redial)
     this.#stopWaking ??= this.#runtime.onWake(() => {
-      for (const [peerId, redial] of this.#redials) if (redial.timer.running) void this.#dial(peerId, redial)
+      for (const [peerId, redial] of this.#redials)
+        if (redial.retry.isWaiting) void this.#dial(peerId, redial)
     })
   }
 
   stop(peerId: string): void {
-    this.#redials.get(peerId)?.timer.stop()
+    this.#redials.get(peerId)?.retry.cancel()
     this.#redials.delete(peerId)
   }
 
@@ -48,22 +49,20 @@ export class Redialler {
   }
 
   #schedule(peerId: string, redial: Redial): void {
-    const delayMs = backoffMs(this.#runtime, redial.attempts, FIRST_REDIAL_MS, MAX_REDIAL_MS)
-    redial.timer.start(delayMs, () => void this.#dial(peerId, redial))
+    redial.retry.schedule(() => void this.#dial(peerId, redial))
   }
 
   async #dial(peerId: string, redial: Redial): Promise<void> {
-    redial.timer.stop()
-    redial.attempts++
+    redial.retry.cancel()
     try {
       await this.#transport.connect(peerId)
     } catch (cause) {
       redial.failure = cause
     }
     if (this.#redials.get(peerId) !== redial) return
-    if (redial.attempts < this.#maxAttempts) return this.#schedule(peerId, redial)
+    if (redial.retry.failures < this.#maxAttempts) return this.#schedule(peerId, redial)
     this.stop(peerId)
-    const what = `Gave up on peer ${quote(peerId)} after ${redial.attempts} attempts`
+    const what = `Gave up on peer ${quote(peerId)} after ${redial.retry.failures} attempts`
     this.#report(wrapError('ConnectionFailed', what, redial.failure))
   }
 }

@@ -1,17 +1,17 @@
-import { bytesToHex } from '@noble/hashes/utils.js'
-import { deferred } from '../base/deferred.ts'
 import { Emitter } from '../base/emitter.ts'
-import { logError, quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
-import { type Credentials, passwordCredentials } from '../crypto/credentials.ts'
+import { logError, quote, SdkError } from '../base/errors.ts'
+import type { Cancel } from '../base/runtime.ts'
 import { SessionPresence } from '../presence/session-presence.ts'
 import type { DocumentStore, StoreEvent } from '../storage/document-store.ts'
-import type { RoomHandle, SignalingState } from '../transport/transport.ts'
 import type { Access } from './access.ts'
 import type { ClientSettings } from './client-config.ts'
-import type { ClientNetwork, NetworkParts } from './client-network.ts'
+import type { ClientNetwork } from './client-network.ts'
+import { progressOf, whenSaved } from './guarantees.ts'
 import { OpenDocuments } from './open-documents.ts'
 import type { SessionEvent, SessionStatus } from './session-events.ts'
 import type { SessionNetwork } from './session-network.ts'
+import { SessionRoom } from './session-room.ts'
+import { SessionUnlock, type Unlocked } from './session-unlock.ts'
 import { StatusTracker } from './status-tracker.ts'
 import type { StorePool } from './store-pool.ts'
 
@@ -20,11 +20,6 @@ export interface ClientParts {
   readonly settings: ClientSettings
   readonly network: ClientNetwork
   readonly stores: StorePool
-}
-
-interface Unlocked {
-  readonly credentials: Credentials
-  readonly store: DocumentStore
 }
 
 /**
@@ -42,15 +37,12 @@ export class SessionState {
   readonly status: StatusTracker
   /** Undefined until the networking code has loaded. */
   network: SessionNetwork | undefined
-  #unlocked: Unlocked | undefined
-  readonly #whenUnlocked = deferred<Unlocked>()
-  #unsubscribe: (() => void) | undefined
-  #room: RoomHandle | undefined
-  #signaling: SignalingState = 'none'
+  readonly #unlock: SessionUnlock
+  readonly #room: SessionRoom
+  readonly #onClose: Cancel[] = []
   #isOnline = false
   #wasHinted = false
   #closed: SdkError | undefined
-  #needsSecret = true
 
   constructor(id: string, access: Access, client: ClientParts) {
     const { runtime, peerId, userId, userName, sync } = client.settings
@@ -78,13 +70,19 @@ export class SessionState {
         this.network?.replicator.checkContentsSoon()
       },
     })
-    if ('credentials' in access) this.#unlock(access.credentials)
-    else client.network.whenReady((parts) => void this.#stretch(access.password, parts))
+    this.#room = new SessionRoom(client.settings, {
+      report,
+      network: () => this.network,
+      onStranger: this.#onStranger,
+      onStatusChanged: this.status.check,
+    })
+    this.#unlock = new SessionUnlock({ ...client, report, onUnlocked: this.#onUnlocked })
+    this.#unlock.start(id, access)
   }
 
   /** The name of the stored session, once the secret is ready. */
   get storageId(): string | undefined {
-    return this.#unlocked?.credentials.storageId
+    return this.#unlock.now?.credentials.storageId
   }
 
   readonly emit = (event: SessionEvent): void => this.events.emit(event)
@@ -105,7 +103,7 @@ export class SessionState {
   }
 
   store(): DocumentStore | Promise<DocumentStore> {
-    return this.#unlocked?.store ?? this.#whenUnlocked.promise.then(({ store }) => store)
+    return this.#unlock.now?.store ?? this.#unlock.later.then(({ store }) => store)
   }
 
   /** The store, once every edit made so far has reached it. */
@@ -118,31 +116,7 @@ export class SessionState {
   /** Every edit made before the call is stored, or it rejects. */
   async flush(): Promise<void> {
     this.checkOpen()
-    // At once, since a `close` that follows must find the save under way. And again once the stack has unwound,
-    // since a call from inside a transaction or an event comes before the store has heard of the edit.
-    const outcomes = await Promise.all([this.#flushNow(), Promise.resolve().then(() => this.#flushNow())])
-    for (const unsaved of outcomes) if (unsaved) throw unsaved
-  }
-
-  /** Resolves to why an edit could not be handed to the store, once all the others are stored. */
-  async #flushNow(): Promise<SdkError | undefined> {
-    const earlyEdits = this.documents.settle()
-    if (earlyEdits) await earlyEdits
-    const stored = this.#unlocked?.store.flush()
-    const { unsaved } = this.documents
-    await stored
-    if (unsaved) this.documents.acknowledge(unsaved)
-    return unsaved
-  }
-
-  /** Like `flush`, with a peer in place of storage. */
-  async whenSynced(peerId: string | undefined, timeoutMs: number): Promise<void> {
-    const { calls } = await this.settledNetwork()
-    const { unsaved } = this.documents
-    await calls.whenSynced(peerId, timeoutMs)
-    if (!unsaved) return
-    this.documents.acknowledge(unsaved)
-    throw wrapError('SyncError', 'An edit can reach no peer', unsaved)
+    await whenSaved(this.documents, () => this.#unlock.now?.store)
   }
 
   /** Sends the edits of this tick now, before a link goes. */
@@ -178,90 +152,38 @@ export class SessionState {
     this.network = undefined
     this.presence.close()
     this.#updateOnline()
-    this.#unsubscribe?.()
+    for (const cancel of this.#onClose) cancel()
 
     const earlyEdits = save ? this.documents.settle() : undefined
-    this.#needsSecret = !save || earlyEdits !== undefined
-    if (!this.#unlocked && !this.#needsSecret) {
-      this.#whenUnlocked.reject(this.#closed)
-      return
-    }
-    const { credentials, store } = this.#unlocked ?? (await this.#whenUnlocked.promise)
+    // An erasure needs the secret too, since that names the stored data.
+    if (!this.#unlock.now && save && !earlyEdits) return this.#unlock.abandon(this.#closed)
+    const { credentials, store } = this.#unlock.now ?? (await this.#unlock.later)
     await earlyEdits
     if (!save) return
     await this.client.stores.release(credentials.storageId, store)
     if (this.documents.unsaved) throw this.documents.unsaved
   }
 
-  async #stretch(password: string, { networking }: NetworkParts): Promise<void> {
-    const checkWanted = (): void => {
-      if (!this.#needsSecret) throw this.#closed
-    }
-    try {
-      const secret = await networking.stretchPassword(password, this.id, checkWanted)
-      checkWanted()
-      this.#unlock(passwordCredentials(this.id, secret))
-    } catch (cause) {
-      const error = toSdkError('Internal', 'The password could not be stretched', cause)
-      this.#whenUnlocked.reject(error)
-      if (!this.#closed) this.report(error)
-    }
-  }
-
-  #unlock(credentials: Credentials): void {
-    const { network, stores, settings } = this.client
-    const store = stores.acquire(credentials.storageId)
-    this.#unlocked = { credentials, store }
-    this.#whenUnlocked.resolve(this.#unlocked)
+  readonly #onUnlocked = ({ credentials, store }: Unlocked): void => {
     if (this.#closed) return
-    this.#unsubscribe = store.subscribe(this.#onStoreEvent)
-    network.whenReady((parts) => {
-      if (this.#closed) return
-      this.network = new parts.networking.SessionNetwork({
-        settings,
-        parts,
-        credentials,
-        store,
-        presence: this.presence,
-        openDocuments: () => this.documents.ids(),
-        report: this.report,
-        emit: this.emit,
-        onStranger: this.#onStranger,
-        onSignal: (peerId, signal) => this.#room?.receiveSignal(peerId, signal),
-        onSyncChanged: this.status.check,
-        onMembersChanged: () => {
-          this.#room?.membersChanged()
-          this.status.check()
-        },
-      })
-      this.#updateOnline()
-    })
+    const { presence, report, emit } = this
+    const openDocuments = (): string[] => this.documents.ids()
+    const owner = { credentials, store, presence, room: this.#room, report, emit, openDocuments }
+    this.#onClose.push(
+      store.subscribe(this.#onStoreEvent),
+      this.client.network.whenReady((parts) => {
+        this.network = parts.openSession({ ...owner, onStatusChanged: this.status.check })
+        this.#updateOnline()
+      }, report),
+    )
+    if (!this.network) this.#updateOnline()
   }
 
   #updateOnline(): void {
     this.network?.setOnline(this.#isOnline)
-    if (!this.#isOnline) {
-      this.#room?.leave()
-      this.#room = undefined
-      this.#signaling = 'none'
-    } else if (this.#unlocked) this.#room ??= this.#joinRoom(this.#unlocked.credentials)
+    if (!this.#isOnline) this.#room.leave()
+    else if (this.#unlock.now) this.#room.join(this.#unlock.now.credentials)
     this.status.check()
-  }
-
-  #joinRoom({ topic, signalSecret }: Credentials): RoomHandle | undefined {
-    const { transport, peerId } = this.client.settings
-    return transport.join?.({
-      topic: bytesToHex(topic),
-      secret: signalSecret,
-      members: () => this.network?.overlay.graph.adjacency() ?? new Map([[peerId, []]]),
-      relay: (to, signal) => this.network?.overlay.relaySignal(to, signal) ?? false,
-      onSignalingState: (state) => {
-        if (this.#isOnline) this.#signaling = state
-        this.status.check()
-      },
-      onStranger: this.#onStranger,
-      onError: this.report,
-    })
   }
 
   /** Only a password can be wrong and still lead to the same topic. */
@@ -283,17 +205,14 @@ export class SessionState {
   }
 
   #computeStatus(): SessionStatus {
-    // An edit of this very tick must already count as unsaved.
-    this.documents.commit()
-    const isUnsaved = this.documents.unsaved !== undefined
-    const storage = isUnsaved ? 'failed' : (this.#unlocked?.store.status ?? 'loading')
-    const sync = this.network?.syncStatus ?? 'alone'
-    const linked = this.network?.hasRemotePeers ? 'connected' : 'alone'
+    const linked = this.network?.peers.some(({ via }) => via !== 'tab') ? 'connected' : 'alone'
     return {
       network: this.#isOnline ? linked : 'offline',
-      signaling: this.#signaling,
-      sync: sync === 'synced' && (isUnsaved || this.documents.hasEarlyEdits) ? 'syncing' : sync,
-      storage: storage !== 'failed' && this.documents.isLoading ? 'loading' : storage,
+      signaling: this.#room.signaling,
+      ...progressOf(this.documents, () => ({
+        sync: this.network?.syncStatus ?? 'alone',
+        storage: this.#unlock.now?.store.status ?? 'loading',
+      })),
     }
   }
 }

@@ -11,9 +11,11 @@ import { jsonSeed } from '../documents/json/json-seed.ts'
 import { RichTextDoc } from '../documents/rich-text/rich-text-doc.ts'
 import { TextDoc } from '../documents/text/text-doc.ts'
 import { textSeed } from '../documents/text/text-handle.ts'
-import { encodeAppMessage } from '../messaging/app-messages.ts'
+import { encodeAppMessage } from '../messaging/message-data.ts'
 import type { Awareness } from '../presence/awareness.ts'
 import type { DocumentKind } from '../replica/kinds.ts'
+import { exportStore, importStore } from '../storage/backup.ts'
+import { whenSynced } from './guarantees.ts'
 import type { PeerInfo, SessionEvent, SessionStatus } from './session-events.ts'
 import type { SessionState } from './session-state.ts'
 import { SyncManager } from './sync-manager.ts'
@@ -142,7 +144,7 @@ export class Session {
   }
 
   peers(): PeerInfo[] {
-    return this.#state.network?.peers() ?? []
+    return this.#state.network?.peers.all() ?? []
   }
 
   /** In hex. Two peers have the same root exactly when they hold the same edits, deletions included. */
@@ -161,7 +163,8 @@ export class Session {
     const { peerId, timeoutMs = this.sync.config.syncTimeoutMs } = options
     if (peerId !== undefined) checkId('peerId', peerId, MAX_PEER_ID_BYTES)
     if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0)
-    await this.#state.whenSynced(peerId, timeoutMs)
+    const { calls } = await this.#state.settledNetwork()
+    await whenSynced(this.#state.documents, () => calls.whenSynced(peerId, timeoutMs))
   }
 
   /** The ids of documents whose histories match the peer's but whose contents differ. It loads them all. */
@@ -200,11 +203,7 @@ export class Session {
 
   /** The whole session as one file. It is not encrypted, and is bound to no session id or key. */
   async export(): Promise<Uint8Array> {
-    const [store, { networking }] = await Promise.all([
-      this.#state.settledStore(),
-      this.#state.client.network.parts(),
-    ])
-    return networking.exportStore(store)
+    return exportStore(await this.#state.settledStore())
   }
 
   /**
@@ -216,11 +215,7 @@ export class Session {
     checkBytes('bytes', bytes)
     checkObject('options', options)
     if (options.rename !== undefined) checkFunction('rename', options.rename)
-    const [store, { networking }] = await Promise.all([
-      this.#state.settledStore(),
-      this.#state.client.network.parts(),
-    ])
-    await networking.importStore(store, bytes, options.rename)
+    await importStore(await this.#state.settledStore(), bytes, options.rename)
   }
 
   /** Sends to everyone present, or to one peer. It is not stored, and is lost if a link breaks under it. */
@@ -230,7 +225,7 @@ export class Session {
     const { to } = options
     if (to !== undefined) checkId('to', to, MAX_PEER_ID_BYTES)
     const payload = encodeAppMessage(data)
-    if (!this.#state.network?.sendMessage(payload, to) && to !== undefined) {
+    if (!this.#state.network?.messages.send(payload, to) && to !== undefined) {
       throw new SdkError('PeerNotFound', `Peer ${quote(to)} is not in session ${quote(this.sessionId)}`)
     }
   }

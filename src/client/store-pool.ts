@@ -1,7 +1,6 @@
 import type { Runtime } from '../base/runtime.ts'
 import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
 import { DocumentStore } from '../storage/document-store.ts'
-import { loadCompression } from '../storage/lazy-compression.ts'
 
 interface Pooled {
   readonly store: DocumentStore
@@ -70,8 +69,6 @@ export class StorePool {
   }
 
   #create(storageId: string, after = this.#endings.get(storageId)): DocumentStore {
-    // If this fails, saves go on uncompressed, and a read that needs it tries again and reports the failure.
-    loadCompression().catch(() => {})
     return new DocumentStore({ adapter: this.#adapter, storageId, runtime: this.#runtime, after })
   }
 

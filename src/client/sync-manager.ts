@@ -47,7 +47,8 @@ export class SyncManager {
   getPeerState(peerId: string): PeerSyncState | undefined {
     checkId('peerId', peerId, MAX_PEER_ID_BYTES)
     this.#state.documents.commit()
-    const compared = this.#state.network?.peerState(peerId)
+    const { network } = this.#state
+    const compared = network?.records.stateOf(peerId, network.replicator)
     const { hasEarlyEdits, unsaved } = this.#state.documents
     const known = compared && (hasEarlyEdits || unsaved) ? { ...compared, inSync: false } : compared
     const notes = this.#notes.get(peerId)

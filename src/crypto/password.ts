@@ -5,7 +5,7 @@ import { SECRET_BYTES } from './keys.ts'
 /** 64 MiB, twice over: what a phone can spare. Part of the key format, so it never changes. */
 const COST = { N: 2 ** 16, r: 8, p: 2, dkLen: SECRET_BYTES }
 
-type Scrypt = (
+export type Scrypt = (
   password: Uint8Array,
   salt: Uint8Array,
   options: ScryptOpts,

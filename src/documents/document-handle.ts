@@ -7,6 +7,7 @@ import { randomId } from '../base/random-id.ts'
 import { type DocumentKind, kindMismatch, kindsOfRoots } from '../replica/kinds.ts'
 import { Replica } from '../replica/replica.ts'
 import { decodeUpdate, ownCopy, toV1, type Update } from '../replica/update.ts'
+import { checkYjs } from '../replica/yjs-internals.ts'
 import { type DocumentEvent, type DocumentHost, DocumentView } from './document-view.ts'
 
 /** What every kind of document offers. Edits and reads are synchronous. */
@@ -51,6 +52,7 @@ export abstract class DocumentHandle implements CollaborativeDoc {
 
   /** @internal */
   constructor(kind: DocumentKind, id: string, replicaId?: string, host?: DocumentHost) {
+    checkYjs()
     checkId('id', id)
     if (replicaId !== undefined) checkId('replicaId', replicaId)
     this.id = id

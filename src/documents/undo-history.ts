@@ -1,6 +1,7 @@
 import * as Y from 'yjs'
 import { SdkError } from '../base/errors.ts'
 import type { Runtime } from '../base/runtime.ts'
+import { collectGarbage, structsBetween, unfinishedTransactions } from '../replica/yjs-internals.ts'
 
 /** Keystrokes closer together than this are undone as one step. */
 const TYPING_PAUSE_MS = 500
@@ -59,7 +60,7 @@ export class UndoHistory {
 
   take(step: UndoStep): void {
     // Yjs would record it as a new edit, since it files a step only when the outer transaction ends.
-    if (this.#doc._transactionCleanups.length > 0) {
+    if (unfinishedTransactions(this.#doc).length > 0) {
       throw new SdkError('InvalidArgument', `${step}() can't run inside a transaction or a Yjs observer`)
     }
     this.beforeStep(step)
@@ -75,21 +76,17 @@ export class UndoHistory {
   trim(): void {
     const { undoStack } = this.#manager
     if (undoStack.length <= MAX_UNDO_STEPS) return
-    const { store, gc, gcFilter } = this.#doc
     for (const { deletions } of undoStack.splice(0, undoStack.length - MAX_UNDO_STEPS)) {
       for (const [client, ranges] of deletions.clients) {
-        const items = store.clients.get(client) ?? []
         for (const { clock, len } of ranges) {
-          for (let index = Y.findIndexSS(items, clock); index < items.length; index++) {
-            const item = items[index]
-            if (!item || item.id.clock >= clock + len) break
+          for (const item of structsBetween(this.#doc, client, clock, clock + len)) {
             // Yjs may have joined it with a neighbour that a newer step still needs.
             const isInside = item.id.clock >= clock && item.id.clock + item.length <= clock + len
             if (item instanceof Y.Item && isInside) item.keep = false
           }
         }
       }
-      if (gc) Y.tryGc(deletions, store, gcFilter)
+      collectGarbage(this.#doc, deletions)
     }
   }
 

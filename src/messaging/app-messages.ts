@@ -1,36 +1,30 @@
-import { isBytes } from '../base/arguments.ts'
-import { Reader, Writer } from '../base/binary.ts'
-import { fromUtf8, utf8 } from '../base/bytes.ts'
-import { SdkError, wrapError } from '../base/errors.ts'
-import { checkJson, type JsonValue } from '../base/json.ts'
-import { MAX_APP_MESSAGE_BYTES } from '../base/limits.ts'
+import type { JsonValue } from '../base/json.ts'
+import type { Delivery, MessageKind } from '../overlay/message-kind.ts'
+import type { Overlay } from '../overlay/overlay.ts'
+import { decodeAppMessage } from './message-data.ts'
 
-const JSON_TEXT = 0
-const BYTES = 1
+export const MESSAGE_TO_ALL: MessageKind = { code: 2, reach: 'everyone', stream: 'app' }
+export const MESSAGE_TO_ONE: MessageKind = { code: 8, reach: 'channel', stream: 'app' }
 
-export function encodeAppMessage(data: unknown): Uint8Array {
-  if (!isBytes(data)) checkJson('data', data)
-  const bytes = isBytes(data) ? data : utf8(JSON.stringify(data))
-  if (bytes.length > MAX_APP_MESSAGE_BYTES) {
-    const limit = `a message may have ${MAX_APP_MESSAGE_BYTES}. Put it in a document instead`
-    throw new SdkError('LimitExceeded', `data has ${bytes.length} bytes, but ${limit}`)
+/** `session.sendMessage`. It is the smallest feature, and so the one to copy for a new one. */
+export class AppMessages {
+  readonly #overlay: Overlay
+
+  constructor(overlay: Overlay, onMessage: (peerId: string, data: JsonValue | Uint8Array) => void) {
+    this.#overlay = overlay
+    const receive = ({ author, payload }: Delivery): void => onMessage(author, decodeAppMessage(payload))
+    overlay.register(MESSAGE_TO_ALL, receive)
+    overlay.register(MESSAGE_TO_ONE, receive)
   }
-  return new Writer()
-    .byte(isBytes(data) ? BYTES : JSON_TEXT)
-    .bytes(bytes)
-    .finish()
-}
 
-export function decodeAppMessage(payload: Uint8Array): JsonValue | Uint8Array {
-  const reader = new Reader(payload, "An app's message")
-  const form = reader.uint(BYTES)
-  const bytes = reader.bytes(MAX_APP_MESSAGE_BYTES)
-  if (form === BYTES) return new Uint8Array(bytes)
-  try {
-    const data: unknown = JSON.parse(fromUtf8(bytes))
-    checkJson('data', data)
-    return data
-  } catch (cause) {
-    throw wrapError('SerializationError', "An app's message is not valid JSON", cause)
+  /** Returns false if `to` is no member. */
+  send(payload: Uint8Array, to: string | undefined): boolean {
+    const overlay = this.#overlay
+    overlay.settle()
+    if (to === undefined) overlay.broadcast(MESSAGE_TO_ALL, payload)
+    else if (overlay.members().some(({ peerId }) => peerId === to))
+      overlay.sendDirectly(MESSAGE_TO_ONE, to, payload)
+    else return false
+    return true
   }
 }

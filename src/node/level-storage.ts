@@ -60,6 +60,15 @@ export class LevelStorage implements StorageAdapter {
     return keys.map(String)
   }
 
+  /** LevelDB keeps removed values in its files until it merges them. This has it do so now. */
+  purge(prefix: string): Promise<void> {
+    const start = Buffer.from(prefix)
+    const end = Buffer.concat([start, AFTER_EVERY_KEY])
+    return this.#use('compact', () =>
+      this.#database.write((level) => level.compactRange<Buffer>(start, end, { keyEncoding: 'buffer' }), 0),
+    )
+  }
+
   /** Calls `listener` after damaged files were repaired, which drops the values that could not be read. */
   onWiped(listener: (cause?: unknown) => void): () => void {
     return this.#repairs.subscribe(listener)

@@ -1,6 +1,7 @@
 import { quote, type ReportError, SdkError } from '../base/errors.ts'
 import { type Runtime, Timer } from '../base/runtime.ts'
 import type { Channel } from '../channel/channel.ts'
+import type { Plain } from './envelope.ts'
 import type { Neighbours } from './neighbours.ts'
 import type { Tunnels } from './tunnels.ts'
 
@@ -13,7 +14,7 @@ export class DirectMessages {
   readonly #neighbours: Neighbours
   readonly #tunnels: Tunnels
   readonly #report: ReportError
-  readonly #waiting = new Map<string, { payloads: Uint8Array[]; timer: Timer }>()
+  readonly #waiting = new Map<string, { messages: Plain[]; timer: Timer }>()
 
   constructor(runtime: Runtime, neighbours: Neighbours, tunnels: Tunnels, report: ReportError) {
     this.#runtime = runtime
@@ -22,16 +23,16 @@ export class DirectMessages {
     this.#report = report
   }
 
-  send(peerId: string, payload: Uint8Array): void {
+  send(peerId: string, message: Plain): void {
     this.#tunnels.want(peerId)
     const channel = this.#neighbours.channelTo(peerId)
     if (channel) {
-      this.#neighbours.send(channel, { type: 'directMessage', payload })
+      this.#neighbours.send(channel, message)
       return
     }
-    const waiting = this.#waiting.get(peerId) ?? { payloads: [], timer: new Timer(this.#runtime) }
+    const waiting = this.#waiting.get(peerId) ?? { messages: [], timer: new Timer(this.#runtime) }
     this.#waiting.set(peerId, waiting)
-    if (waiting.payloads.push(payload) > 1) return
+    if (waiting.messages.push(message) > 1) return
     waiting.timer.start(MAX_WAIT_MS, () => {
       this.#waiting.delete(peerId)
       this.#report(
@@ -44,8 +45,7 @@ export class DirectMessages {
     const waiting = this.#waiting.get(channel.peerId)
     this.#waiting.delete(channel.peerId)
     waiting?.timer.stop()
-    for (const payload of waiting?.payloads ?? [])
-      this.#neighbours.send(channel, { type: 'directMessage', payload })
+    for (const message of waiting?.messages ?? []) this.#neighbours.send(channel, message)
   }
 
   close(): void {

@@ -2,9 +2,9 @@ import { type ReportError, SdkError } from '../base/errors.ts'
 import { MAX_DIRECTORY_BYTES, MAX_MEMBERS, MAX_MESSAGE_BYTES } from '../base/limits.ts'
 import { type Runtime, Timer } from '../base/runtime.ts'
 import type { Channel } from '../channel/channel.ts'
+import { CARDS, MAX_CARDS } from './envelope.ts'
 import { type MemberCard, sizeOfCard } from './member-card.ts'
 import { type GraphNode, MemberGraph } from './member-graph.ts'
-import { MAX_CARDS } from './message-codec.ts'
 import type { Neighbours } from './neighbours.ts'
 
 /** The first change is passed on at once, and those that follow it this far apart. */
@@ -18,7 +18,6 @@ export interface DirectoryOwner {
   readonly localId: string
   readonly readOnly: boolean
   readonly report: ReportError
-  nextSerial(): number
   localPresence(): Uint8Array
   /** The graph, or some member's card, has changed. */
   onCardsChanged(): void
@@ -46,6 +45,7 @@ export class Directory {
   /** The links and tunnels on our last card. Undefined while a new card is due. */
   #announced: string | undefined
   readonly #unbriefed = new Set<Channel>()
+  #serial = 0
   #isDirty = false
   #isClosed = false
 
@@ -69,6 +69,12 @@ export class Directory {
     nodes.set(localId, this.#localNode())
     this.#graph = new MemberGraph(localId, nodes)
     return this.#graph
+  }
+
+  /** For our next card or broadcast. It follows the clock, so that it also grows across restarts under one id. */
+  nextSerial(): number {
+    this.#serial = Math.max(this.#serial + 1, Math.floor(this.#runtime.now()))
+    return this.#serial
   }
 
   cardOf(peerId: string): MemberCard | undefined {
@@ -170,7 +176,7 @@ export class Directory {
     for (const card of all) {
       size += this.#held.get(card.peerId)?.size ?? 0
       if (cards.push(card) < MAX_CARDS && size < CARDS_MESSAGE_BYTES && card !== all.at(-1)) continue
-      this.#neighbours.send(channel, { type: 'cards', cards })
+      this.#neighbours.send(channel, { kind: CARDS, cards })
       cards = []
       size = 0
     }
@@ -232,7 +238,7 @@ export class Directory {
   }
 
   #newCard(node: GraphNode): MemberCard {
-    const serial = this.#owner.nextSerial()
+    const serial = this.nextSerial()
     const presence = this.#owner.localPresence()
     return { ...node, peerId: this.#owner.localId, serial, presence, presenceSerial: serial }
   }

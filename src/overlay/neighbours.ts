@@ -3,16 +3,10 @@ import { MAX_BACKLOG_BYTES } from '../base/limits.ts'
 import type { Channel, Route } from '../channel/channel.ts'
 import type { Connection } from '../channel/connection.ts'
 import type { Stream } from '../channel/streams.ts'
-import { type Envelope, encodeEnvelope } from './message-codec.ts'
+import { type Envelope, encodeEnvelope } from './envelope.ts'
 
 /** Cheapest first. */
 const ROUTES: readonly Route[] = ['tab', 'direct', 'mesh']
-
-const STREAM_OF: Partial<Record<Envelope['type'], Stream>> = {
-  message: 'app',
-  directMessage: 'app',
-  tunnel: 'relay',
-}
 
 /**
  * Past these, what can be lost is dropped for a slow peer instead of queued. A repair makes up for live
@@ -76,14 +70,16 @@ export class Neighbours {
     return alive.map(({ path }) => path.peerId).sort()
   }
 
-  send(channel: Channel, envelope: Envelope, stream: Stream = STREAM_OF[envelope.type] ?? 'live'): void {
-    const isReliable =
-      envelope.type === 'cards' || envelope.type === 'sync' || envelope.type === 'forcedUpdates'
+  /** Sends nothing to a peer that lacks the kind's capability. */
+  send(channel: Channel, envelope: Envelope, stream: Stream = envelope.kind.stream ?? 'live'): void {
+    const { isReliable, capability } = envelope.kind
+    if (capability !== undefined && !channel.peer.capabilities.has(capability)) return
     if (channel.queuedBytes(stream) <= (isReliable ? MAX_BACKLOG_BYTES : MAX_QUEUED_BYTES[stream])) {
       channel.send(stream, encodeEnvelope(envelope, { sender: this.#localId, receiver: channel.peerId }))
     } else if (isReliable) {
       const error = new SdkError('LimitExceeded', `Over ${MAX_BACKLOG_BYTES} bytes wait for it to read them`)
-      // Only its own requests fill the bulk stream. Later, as the caller may be going through the channels.
+      // Only the peer's own requests fill the bulk stream, so then it is to blame. The channel ends a moment
+      // later, since the caller may be looping over channels.
       queueMicrotask(() => (stream === 'bulk' ? channel.reject(error) : channel.restart(error)))
     } else if (stream === 'app') {
       const problem = `A message to peer ${quote(channel.peerId)} was dropped: too many wait for its slow link`

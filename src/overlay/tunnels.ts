@@ -1,22 +1,25 @@
 import { SdkError } from '../base/errors.ts'
-import { MAX_HANDSHAKES, MAX_MEMBERS } from '../base/limits.ts'
+import { MAX_FRAME_BYTES, MAX_HANDSHAKES, MAX_MEMBERS } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { Timer } from '../base/runtime.ts'
 import { Connection, type Endpoint } from '../channel/connection.ts'
 import { decodeFrame } from '../channel/frame-codec.ts'
+import type { Directory } from './directory.ts'
 import type { MemberGraph } from './member-graph.ts'
+import type { MessageKind } from './message-kind.ts'
 import type { Neighbours } from './neighbours.ts'
+import type { Router } from './router.ts'
 
 /** The graph is left to settle first: the mesh may be about to link the two ends directly. */
 const PLAN_DELAY_MS = 250
 /** A tunnel that was opened for a message or a call is closed when unused for this long. */
 const UNUSED_MS = 60_000
 
-export interface TunnelOwner {
-  graph(): MemberGraph
-  /** Resolves when there is room for more. The frame is lost if there is no path. */
-  forward(peerId: string, frame: Uint8Array): Promise<void>
-}
+/** A tunnel's sender waits while this much of what it relays is queued here. */
+const MAX_QUEUED_BYTES = 64 * 1024
+
+/** One frame of a channel between two members that have no link. */
+export const TUNNEL: MessageKind = { code: 5, reach: 'member', stream: 'relay', maxBytes: MAX_FRAME_BYTES }
 
 interface Tunnel {
   readonly connection: Connection
@@ -31,7 +34,8 @@ interface Tunnel {
 export class Tunnels {
   readonly #endpoint: Endpoint
   readonly #neighbours: Neighbours
-  readonly #owner: TunnelOwner
+  readonly #directory: Directory
+  readonly #router: Router
   readonly #tunnels = new Map<string, Tunnel>()
   /** Members whose card says writer and whose channel said reader. */
   readonly #impostors = new Set<string>()
@@ -39,10 +43,11 @@ export class Tunnels {
   readonly #expiryTimer: Timer
   readonly #newTunnels: RateLimit
 
-  constructor(endpoint: Endpoint, neighbours: Neighbours, owner: TunnelOwner) {
+  constructor(endpoint: Endpoint, neighbours: Neighbours, directory: Directory, router: Router) {
     this.#endpoint = endpoint
     this.#neighbours = neighbours
-    this.#owner = owner
+    this.#directory = directory
+    this.#router = router
     this.#planTimer = new Timer(endpoint.runtime)
     this.#expiryTimer = new Timer(endpoint.runtime)
     this.#newTunnels = new RateLimit(endpoint.runtime, MAX_HANDSHAKES)
@@ -51,7 +56,7 @@ export class Tunnels {
   /** Makes sure that a channel to this member is open or on its way, and keeps it a while. */
   want(peerId: string): void {
     const channel = this.#neighbours.channelTo(peerId)
-    if ((channel && channel.route !== 'mesh') || !this.#owner.graph().nextHop(peerId)) return
+    if ((channel && channel.route !== 'mesh') || !this.#directory.graph.nextHop(peerId)) return
     if (this.#neighbours.peerIds('direct').includes(peerId)) return
     const tunnel = this.#tunnelTo(peerId)
     tunnel.usedAt = this.#endpoint.runtime.now()
@@ -60,6 +65,7 @@ export class Tunnels {
   }
 
   receive(peerId: string, bytes: Uint8Array): void {
+    if (peerId === this.#endpoint.localId) return
     const frame = decodeFrame(bytes)
     if (!this.#tunnels.has(peerId)) {
       if (this.#tunnels.size >= MAX_MEMBERS) {
@@ -78,7 +84,7 @@ export class Tunnels {
 
   /** Closes at once the tunnels whose far end is out of reach. */
   prune(): void {
-    const graph = this.#owner.graph()
+    const graph = this.#directory.graph
     for (const peerId of this.#impostors) if (!graph.reaches(peerId)) this.#impostors.delete(peerId)
     for (const [peerId, { connection }] of this.#tunnels) {
       if (connection.isAlive && !graph.reaches(peerId)) this.#close(peerId)
@@ -92,7 +98,7 @@ export class Tunnels {
   }
 
   readonly #plan = (): void => {
-    const graph = this.#owner.graph()
+    const graph = this.#directory.graph
     const needed = this.#neededWriter(graph)
     if (needed !== undefined) this.want(needed)
     const now = this.#endpoint.runtime.now()
@@ -119,7 +125,10 @@ export class Tunnels {
   }
 
   #tunnelTo(peerId: string): Tunnel {
-    const send = (frame: Uint8Array): Promise<void> => this.#owner.forward(peerId, frame)
+    const send = async (frame: Uint8Array): Promise<void> => {
+      const channel = this.#router.send(TUNNEL, peerId, frame)
+      while (channel?.isOpen && channel.queuedBytes('relay') > MAX_QUEUED_BYTES) await channel.progress()
+    }
     const tunnel = this.#tunnels.get(peerId) ?? {
       connection: new Connection(this.#endpoint, { peerId, route: 'mesh', send }),
       usedAt: undefined,

@@ -1,4 +1,5 @@
 import * as Y from 'yjs'
+import { firstItem } from '../replica/yjs-internals.ts'
 import { toPins } from './pins.ts'
 import type { Cursor, Pins, Span } from './presence-state.ts'
 
@@ -17,7 +18,7 @@ export class TextPositions {
   /** Undefined while the text is shorter than that, or has never had content: it may still be loading. */
   pin({ anchor, head }: Span<number>): Pins | undefined {
     const root = this.#root()
-    if (!root?._start) return undefined
+    if (!root || !firstItem(root)) return undefined
     return toPins({ anchor: pinAt(root, anchor), head: pinAt(root, head) })
   }
 

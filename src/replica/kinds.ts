@@ -1,5 +1,6 @@
 import type * as Y from 'yjs'
 import { quote, SdkError } from '../base/errors.ts'
+import { structsByClient, wasEverEdited } from './yjs-internals.ts'
 
 export type DocumentKind = 'text' | 'richText' | 'json' | 'yjs'
 
@@ -21,8 +22,8 @@ export function kindsOfRoots(rootNames: readonly string[]): DocumentKind[] {
 
 /** None for an empty document. Several where peers created one id as different kinds. */
 export function kindsOf(doc: Y.Doc): DocumentKind[] {
-  if (doc.store.clients.size === 0) return []
-  const used = [...doc.share].filter(([, root]) => root._start !== null || root._map.size > 0)
+  if (structsByClient(doc).size === 0) return []
+  const used = [...doc.share].filter(([, root]) => wasEverEdited(root))
   const kinds = kindsOfRoots(used.map(([name]) => name))
   return kinds.length > 0 ? kinds : ['yjs']
 }

@@ -52,12 +52,15 @@ export class Replica {
   /** Updates of which nothing can apply yet. Yjs would re-encode all that waits for each of them. */
   #parked: Update[] = []
   #parkedBytes = 0
+  #wasViewed = false
   /** Set while the history is preloaded, and not yet integrated. */
   #onBadPreload: (() => void) | undefined
 
-  constructor(report: ReportError) {
+  /** `onChange` is for the replica's owner. It hears of each change before the subscribers, which are views. */
+  constructor(report: ReportError, onChange?: (change: ReplicaChange) => void) {
     this.#report = report
     this.#events = new Emitter(report)
+    if (onChange) this.#events.subscribe(onChange)
   }
 
   /** For reading only, and replaced by a rebuild: don't keep it. */
@@ -70,6 +73,10 @@ export class Replica {
     return !this.#onBadPreload && structsByClient(this.#doc).size === 0
   }
 
+  get isPreloaded(): boolean {
+    return this.#onBadPreload !== undefined
+  }
+
   /** Some update arrived before one that it depends on. */
   get isWaiting(): boolean {
     return this.waitingBytes > 0
@@ -80,6 +87,7 @@ export class Replica {
   }
 
   subscribe(listener: (change: ReplicaChange) => void): () => void {
+    this.#wasViewed = true
     return this.#events.subscribe(listener)
   }
 
@@ -130,10 +138,10 @@ export class Replica {
   /**
    * Starts from stored updates that leave nothing waiting, and integrates them only on first need, so that a
    * view can show `history()` sooner. If they then fail, the replica is empty again and `onBad` is called.
-   * It fires no event, and so returns false unless the replica is untouched and only its store listens.
+   * It fires no event, and so returns false unless the replica is empty and no view has subscribed.
    */
   preload(updates: readonly Update[], onBad: () => void): boolean {
-    if (this.#history.length > 0 || this.#events.listenerCount > 1) return false
+    if (this.#history.length > 0 || this.#wasViewed) return false
     this.#history = [...updates]
     this.#historyBytes = updates.reduce((sum, { bytes }) => sum + bytes.length, 0)
     this.#onBadPreload = onBad

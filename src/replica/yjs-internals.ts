@@ -3,12 +3,33 @@
 
 import type { Awareness } from 'y-protocols/awareness'
 import * as Y from 'yjs'
+import { SdkError } from '../base/errors.ts'
 import type { Update } from './update.ts'
 
 /** What a document's history is made of. A `GC` stands for items whose parent was deleted. */
 export type Struct = Y.Item | Y.GC
 export type SharedType = Y.Doc['share'] extends Map<string, infer Type> ? Type : never
 export type DeleteSet = Y.Snapshot['ds']
+
+/** The range of `peerDependencies`. Yjs doesn't tell its version, so `checkYjs` tries what older ones lack. */
+export const YJS_NEEDED = '13.6.33'
+let isChecked = false
+
+/** Throws an error that names the version needed, where another Yjs would fail later and obscurely. */
+export function checkYjs(): void {
+  if (isChecked) return
+  try {
+    const doc = new Y.Doc({ guid: 'check' })
+    const undo = new Y.UndoManager(doc)
+    doc.getText().insert(0, 'x')
+    const isFit = undo.canUndo() && firstItem(doc.getText()) instanceof Y.Item && doc.isDestroyed === false
+    if (!isFit) throw new TypeError('it behaves differently')
+    isChecked = true
+  } catch (cause) {
+    const message = `reconverge needs yjs ${YJS_NEEDED} or a later 13.x, and found another. Run: npm install yjs@^${YJS_NEEDED}`
+    throw new SdkError('InvalidArgument', message, { cause })
+  }
+}
 
 // A document's history
 
@@ -89,9 +110,9 @@ export function runningTransaction(doc: Y.Doc): Y.Transaction | undefined {
   return doc._transaction ?? undefined
 }
 
-/** True also while the observers of a transaction are being called. */
-export function isTransacting(doc: Y.Doc): boolean {
-  return doc._transactionCleanups.length > 0
+/** The running transaction, and those whose observers are being called or have yet to be. */
+export function unfinishedTransactions(doc: Y.Doc): readonly Y.Transaction[] {
+  return doc._transactionCleanups
 }
 
 /** After a remote change to a text, Yjs deletes formats that it finds redundant. Call this from `afterTransaction`. */

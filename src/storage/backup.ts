@@ -1,7 +1,6 @@
 import { checkBytes, checkFunction, checkId } from '../base/arguments.ts'
 import { Reader, Writer } from '../base/binary.ts'
 import { concatBytes, equalBytes, NO_BYTES, utf8 } from '../base/bytes.ts'
-import * as compression from '../base/compression.ts'
 import { quote, SdkError, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENT_BYTES, MAX_DOCUMENTS, MAX_ID_BYTES, MAX_WAITING_BYTES } from '../base/limits.ts'
 import { Replica } from '../replica/replica.ts'
@@ -30,7 +29,7 @@ export async function exportStore(store: DocumentStore): Promise<Uint8Array> {
     withReplica(store, id, (replica) => {
       if (store.info(id)?.deleted) entries.push({ id, packed: NO_BYTES })
       else if (!replica.isEmpty || replica.isWaiting)
-        entries.push({ id, packed: packUpdates(replica.state(), compression) })
+        entries.push({ id, packed: packUpdates(replica.state()) })
     }),
   )
   entries.sort((a, b) => (a.id < b.id ? -1 : 1))
@@ -117,7 +116,7 @@ function check({ id, packed }: Entry): void {
 }
 
 function applyPacked(replica: Replica, packed: Uint8Array): void {
-  const updates = unpackUpdates(new Reader(packed, WHAT), MAX_DOCUMENT_BYTES + MAX_WAITING_BYTES, compression)
+  const updates = unpackUpdates(new Reader(packed, WHAT), MAX_DOCUMENT_BYTES + MAX_WAITING_BYTES)
   for (const update of updates) replica.apply(update, 'app')
 }
 

@@ -1,5 +1,6 @@
 import { Retry } from '../base/retry.ts'
 import { Timer } from '../base/runtime.ts'
+import { type Compactable, hasGarbage, nextChore, type Occasion } from './chores.ts'
 import { inParallel } from './pacer.ts'
 import { PARALLEL_CALLS, type StoreContext, storageFailure } from './store-context.ts'
 
@@ -11,17 +12,8 @@ const SWEEP_DELAY_MS = 2000
 const MIN_REST_MS = 30_000
 const BYTES_PER_MS_OF_REST = 100
 
-/** After a save only what is overdue is done, after a load a little more, and when asked all that can be. */
-export type Occasion = 'saved' | 'loaded' | 'asked'
-
-export interface Compactable {
-  readonly id: string
-  readonly hasGarbage: boolean
-  readonly bytes: number
-  nextChore(occasion: Occasion): (() => Promise<void>) | undefined
-}
-
-export interface CompactorContext<Document> extends Pick<StoreContext, 'runtime' | 'pacer' | 'report'> {
+export interface CompactorContext<Document>
+  extends Pick<StoreContext, 'adapter' | 'runtime' | 'pacer' | 'report'> {
   lease(id: string): { readonly loaded: Promise<void>; release(): void }
   /** No work on the document is under way any more. */
   settled(document: Document): void
@@ -57,7 +49,7 @@ export class Compactor<Document extends Compactable = Compactable> {
 
   /** Has the document rewritten before long, if it holds deleted content. */
   sweepSoon(document: Document): void {
-    if (this.#isClosed || !document.hasGarbage) return
+    if (this.#isClosed || !hasGarbage(document)) return
     this.#toSweep.add(document)
     if (!this.#sweepTimer.running) this.#sweepTimer.start(SWEEP_DELAY_MS, () => void this.#sweep())
   }
@@ -82,9 +74,12 @@ export class Compactor<Document extends Compactable = Compactable> {
     for (const document of [...this.#toSweep]) {
       if (!this.#toSweep.delete(document) || this.#isClosed) continue
       const isResting = this.#isResting(this.#rests.get(document)) || this.#isResting(this.#restAfterFailure)
-      if (document.hasGarbage && !isResting) {
+      if (hasGarbage(document) && !isResting) {
         await this.#rewrite(document).catch((cause) => this.#onFailure(document, cause))
-        this.#rests.set(document, this.#rest(Math.max(MIN_REST_MS, document.bytes / BYTES_PER_MS_OF_REST)))
+        this.#rests.set(
+          document,
+          this.#rest(Math.max(MIN_REST_MS, (document.wholeLog?.bytes ?? 0) / BYTES_PER_MS_OF_REST)),
+        )
       }
       this.sweepSoon(document)
     }
@@ -102,10 +97,10 @@ export class Compactor<Document extends Compactable = Compactable> {
   }
 
   async #run(document: Document, occasion: Occasion): Promise<void> {
-    if (!document.nextChore(occasion)) return
+    if (!nextChore(this.#context, document, occasion)) return
     const work = async (): Promise<void> => {
-      for (let next = occasion; document.nextChore(next); next = 'saved') {
-        await this.#context.pacer.run(() => document.nextChore(next)?.())
+      for (let next = occasion; nextChore(this.#context, document, next); next = 'saved') {
+        await this.#context.pacer.run(() => nextChore(this.#context, document, next)?.())
       }
       this.#retry.reset()
     }

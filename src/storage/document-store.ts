@@ -5,8 +5,10 @@ import { MAX_DOCUMENTS } from '../base/limits.ts'
 import { Retry } from '../base/retry.ts'
 import { type Cancel, type Runtime, Timer } from '../base/runtime.ts'
 import type { DocumentKind } from '../replica/kinds.ts'
+import type { LocalChange } from '../replica/local-change.ts'
 import type { Replica } from '../replica/replica.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
+import { hasGarbage } from './chores.ts'
 import { Compactor } from './compactor.ts'
 import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
 import { IdleDocuments } from './idle-documents.ts'
@@ -45,6 +47,8 @@ export class DocumentStore {
   readonly ready: Promise<void>
   /** For other bulk work on these documents. */
   readonly pacer: Pacer
+  /** Every edit and deletion made on this device, as it is made and whether or not it has been saved. */
+  readonly localChanges: Emitter<LocalChange> = new Emitter((error) => this.#context.report(error))
   readonly #options: StoreOptions
   readonly #context: DocumentContext
   readonly #adapter: GuardedAdapter
@@ -76,6 +80,7 @@ export class DocumentStore {
     this.pacer = new Pacer(runtime)
     const report = (error: SdkError): void => this.#events.emit({ type: 'error', error })
     this.#compactor = new Compactor<StoredDocument>({
+      adapter: this.#adapter,
       runtime,
       pacer: this.pacer,
       report,
@@ -91,6 +96,7 @@ export class DocumentStore {
       report,
       isStarting: () => this.#isStarting,
       emit: (events) => this.#events.emitAll(events),
+      onLocalChange: (local) => this.localChanges.emit(local),
       needsSave: (document, urgent) => this.#saves.add(document, urgent),
       // `#load` reports a failure and arranges the retry.
       reload: (document) => void this.#load(document).catch(() => {}),
@@ -212,13 +218,14 @@ export class DocumentStore {
     // Another tab may have stored records that we haven't seen.
     await this.#listAgain()
     if (this.#listingError) throw this.#listingError
-    const fragmented = [...this.#documents.values()].filter((it) => it.keys.length > 1 || it.hasGarbage)
+    const fragmented = [...this.#documents.values()].filter((it) => it.keys.length > 1 || hasGarbage(it))
     await this.#compactor.compactAll(fragmented)
     try {
       const damaged = await this.#adapter.keys(setAsidePrefix(this.#context.prefix))
       await inParallel(damaged, PARALLEL_CALLS, (key) => this.#adapter.remove(key))
+      await this.#options.adapter.purge?.(this.#context.prefix)
     } catch (cause) {
-      throw wrapError('StorageError', 'Damaged records could not be removed', cause)
+      throw wrapError('StorageError', 'Storage could not be compacted', cause)
     }
   }
 
@@ -239,6 +246,7 @@ export class DocumentStore {
     try {
       const keys = await adapter.keys(this.#context.prefix)
       await inParallel(keys, PARALLEL_CALLS, (key) => this.pacer.run(() => adapter.remove(key)))
+      await adapter.purge?.(this.#context.prefix)
     } catch (cause) {
       throw wrapError('StorageError', 'The stored session could not be erased', cause)
     }

@@ -4,10 +4,9 @@ import { quote, wrapError } from '../base/errors.ts'
 import { MAX_DOCUMENT_BYTES } from '../base/limits.ts'
 import type { Update } from '../replica/update.ts'
 import { isValueLost } from './adapters/storage-adapter.ts'
-import { loadCompression, loadedCompression } from './lazy-compression.ts'
 import { FORMAT_VERSION, isNewerFormat, sequenceOf, setAsideKey } from './record-key.ts'
 import type { RecordLog } from './record-log.ts'
-import { isDeflated, unpackUpdates, verifyChecksum } from './record-value.ts'
+import { unpackUpdates, verifyChecksum } from './record-value.ts'
 import { type StoreContext, storageFailure } from './store-context.ts'
 
 /** More than peers accept, so that a document which has outgrown their limit still opens here. */
@@ -44,10 +43,6 @@ export async function readRecords(
   const values = await Promise.all(
     ordered.map((key) => (isNewerFormat(key) ? undefined : pacer.run(() => read(key)))),
   )
-  // Load the decompressor first. If it failed to load further down, sound records would be taken for damaged.
-  if (!loadedCompression() && values.some((value) => isBytes(value) && isDeflated(value))) {
-    await loadCompression()
-  }
   const stored = new Map(ordered.map((key, index) => [key, values[index]]))
   const sound = new Map<string, Update[]>()
 

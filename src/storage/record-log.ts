@@ -81,10 +81,10 @@ export class RecordLog {
   #tail = emptyTail()
   #sequence = 0
 
-  constructor(context: StoreContext, owner: LogOwner) {
+  constructor(context: StoreContext, owner: LogOwner, onChange: (change: ReplicaChange) => void) {
     this.#context = context
     this.#owner = owner
-    this.replica = new Replica(context.report)
+    this.replica = new Replica(context.report, onChange)
   }
 
   get hasUnsaved(): boolean {

@@ -3,8 +3,8 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { Reader, Writer } from '../base/binary.ts'
 import { concatBytes, equalBytes, utf8 } from '../base/bytes.ts'
+import { compress, decompress } from '../base/compression.ts'
 import { readUpdate, type Update, writeUpdate } from '../replica/update.ts'
-import { loadedCompression } from './lazy-compression.ts'
 
 const CHECKSUM_BYTES = 16
 const PLAIN = 0
@@ -35,25 +35,20 @@ function checksum(label: string, value: Uint8Array): Uint8Array {
   return hash.update(value.subarray(CHECKSUM_BYTES)).digest().subarray(0, CHECKSUM_BYTES)
 }
 
-export function packUpdates(updates: readonly Update[], compression = loadedCompression()): Uint8Array {
+export function packUpdates(updates: readonly Update[]): Uint8Array {
   const writer = new Writer()
   for (const update of updates) writeUpdate(writer, update)
   const plain = writer.finish()
-  const deflated = compression?.compress(plain)
+  const deflated = compress(plain)
   return concatBytes([Uint8Array.of(deflated ? DEFLATED : PLAIN), deflated ?? plain])
 }
 
-/** Whether a value list of updates can be unpacked only with compression loaded. */
-export function isDeflated(value: Uint8Array): boolean {
-  return value[CHECKSUM_BYTES + 1] === DEFLATED
-}
-
 /** Reads `packed` to its end. */
-export function unpackUpdates(packed: Reader, maxBytes: number, compression = loadedCompression()): Update[] {
+export function unpackUpdates(packed: Reader, maxBytes: number): Update[] {
   const packing = packed.byte()
   let reader = packed
-  if (packing === DEFLATED && compression) {
-    reader = new Reader(compression.decompress(packed.rest(), maxBytes), 'A list of updates')
+  if (packing === DEFLATED) {
+    reader = new Reader(decompress(packed.rest(), maxBytes), 'A list of updates')
   } else if (packing !== PLAIN) throw packed.malformed(`packing ${packing} is unknown`)
   const updates: Update[] = []
   while (reader.remaining > 0) updates.push(readUpdate(reader))

@@ -1,12 +1,9 @@
 import { quote, type SdkError, wrapError } from '../base/errors.ts'
 import type { Runtime } from '../base/runtime.ts'
-import type { ReplicaChange } from '../replica/replica.ts'
 import type { GuardedAdapter } from './guarded-adapter.ts'
 import type { Pacer } from './pacer.ts'
 
 export type StoreEvent =
-  /** Never for what was read from storage. */
-  | { type: 'updated'; id: string; change: ReplicaChange }
   /** For any reason that the leaf may differ. */
   | { type: 'leafChanged'; id: string }
   /** First content, unless the first listing found it. */

@@ -1,30 +1,24 @@
 import { NO_BYTES } from '../base/bytes.ts'
-import { quote, SdkError } from '../base/errors.ts'
+import type { SdkError } from '../base/errors.ts'
 import { type DocumentKind, kindsOf } from '../replica/kinds.ts'
+import type { LocalChange } from '../replica/local-change.ts'
 import type { Replica, ReplicaChange } from '../replica/replica.ts'
 import type { Update } from '../replica/update.ts'
-import type { Compactor, Occasion } from './compactor.ts'
-import { inParallel } from './pacer.ts'
-import { readRecords } from './read-records.ts'
-import {
-  documentPrefix,
-  FORMAT_VERSION,
-  isNewerFormat,
-  isTombstone,
-  supersedesContent,
-  tombstoneKey,
-  trustedSummary,
-} from './record-key.ts'
+import type { Compactable } from './chores.ts'
+import type { Compactor } from './compactor.ts'
+import { type LoadTarget, loadDocument } from './document-loader.ts'
+import { FORMAT_VERSION, isTombstone, tombstoneKey, trustedSummary } from './record-key.ts'
 import { type LogOwner, RecordLog } from './record-log.ts'
 import { addChecksum } from './record-value.ts'
 import type { Saveable } from './save-queue.ts'
-import { PARALLEL_CALLS, type StoreContext, type StoreEvent, storageFailure } from './store-context.ts'
+import { type StoreContext, type StoreEvent, storageFailure } from './store-context.ts'
 import { type Summary, summarize, summarizeTombstone } from './summary.ts'
 
 export interface DocumentContext extends StoreContext {
   /** The first listing is being taken in, so what storage holds is no news. */
   isStarting(): boolean
   emit(events: StoreEvent[]): void
+  onLocalChange(local: LocalChange): void
   needsSave(document: StoredDocument, urgent: boolean): void
   readonly compactor: Pick<Compactor<StoredDocument>, 'tidy' | 'isAtWork'>
   reload(document: StoredDocument): void
@@ -33,9 +27,12 @@ export interface DocumentContext extends StoreContext {
 }
 
 /** One document of a session: always its keys and summary, and its replica while that is needed. */
-export class StoredDocument implements LogOwner, Saveable {
+export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactable {
   readonly id: string
   keys: readonly string[] = []
+  skipped: readonly string[] = []
+  refusal: SdkError | undefined
+  isDeleted = false
   leases = 0
   readonly #context: DocumentContext
   #log: RecordLog | undefined
@@ -44,11 +41,7 @@ export class StoredDocument implements LogOwner, Saveable {
   #isTrusted = true
   /** Keeps the document listed while another writer's records are read. */
   #formerKinds: readonly DocumentKind[] | undefined
-  #isDeleted = false
   #isAnnounced = false
-  /** Records that are left alone: of a newer format, or damaged and stuck. */
-  #skipped: readonly string[] = []
-  #refusal: SdkError | undefined
   #loading: Promise<void> | undefined
   #mayPreload = true
   #writes = 0
@@ -59,15 +52,15 @@ export class StoredDocument implements LogOwner, Saveable {
   }
 
   get info(): { kinds: readonly DocumentKind[]; deleted: boolean } | undefined {
-    if (this.#isDeleted) return { kinds: [], deleted: true }
+    if (this.isDeleted) return { kinds: [], deleted: true }
     const kinds = this.#summary?.kinds ?? (this.#log ? kindsOf(this.#log.replica.doc) : [])
     if (kinds.length > 0) return { kinds, deleted: false }
     return this.#formerKinds && this.needsLoad ? { kinds: this.#formerKinds, deleted: false } : undefined
   }
 
   get leaf(): Uint8Array | undefined {
-    if (this.#isDeleted) return this.summary().leaf
-    return this.#refusal || !(this.#summary || this.#log) ? undefined : this.summary().leaf
+    if (this.isDeleted) return this.summary().leaf
+    return this.refusal || !(this.#summary || this.#log) ? undefined : this.summary().leaf
   }
 
   get replica(): Replica {
@@ -75,12 +68,12 @@ export class StoredDocument implements LogOwner, Saveable {
   }
 
   get isLoaded(): boolean {
-    return this.#isDeleted || (!this.#refusal && !this.#loading && this.#unread().length === 0)
+    return this.isDeleted || (!this.refusal && !this.#loading && this.unreadKeys().length === 0)
   }
 
   /** Its leaf can't be known, or its replica isn't whole, until it is loaded. */
   get needsLoad(): boolean {
-    return (this.#log !== undefined || !this.#isTrusted) && this.#unread().length > 0
+    return (this.#log !== undefined || !this.#isTrusted) && this.unreadKeys().length > 0
   }
 
   get isIdle(): boolean {
@@ -89,20 +82,31 @@ export class StoredDocument implements LogOwner, Saveable {
     return this.leases === 0 && !isBusy && !this.needsLoad
   }
 
-  /** Its records hold content that has been deleted since. */
-  get hasGarbage(): boolean {
-    return this.#isDeleted
-      ? this.nextChore('saved') !== undefined
-      : !this.#refusal && this.keys.some((key) => supersedesContent(key) && !this.#skipped.includes(key))
+  get wholeLog(): RecordLog | undefined {
+    return this.refusal || this.unreadKeys().length > 0 ? undefined : this.#log
   }
 
-  /** Of its records before compression, while it is loaded. */
-  get bytes(): number {
-    return this.#log?.bytes ?? 0
+  unreadKeys(): string[] {
+    if (this.isDeleted) return []
+    return this.keys.filter((key) => !this.#log?.has(key) && !this.skipped.includes(key))
+  }
+
+  preload(records: ReadonlyMap<string, readonly Update[]>): boolean {
+    const isWhole = this.#isTrusted && !this.#summary?.isWaiting && records.size === this.keys.length
+    const onBad = (): void => {
+      this.#mayPreload = false
+      this.distrustSummary()
+      this.#context.reload(this)
+    }
+    return this.#mayPreload && isWhole && this.#log?.preload(records, onBad) === true
+  }
+
+  distrustSummary(): void {
+    if (!this.isDeleted) this.#changed(undefined, 'storage')
   }
 
   summary(): Summary {
-    this.#summary ??= this.#isDeleted ? summarizeTombstone(this.id) : summarize(this.id, this.replica)
+    this.#summary ??= this.isDeleted ? summarizeTombstone(this.id) : summarize(this.id, this.replica)
     return this.#summary
   }
 
@@ -125,7 +129,7 @@ export class StoredDocument implements LogOwner, Saveable {
     if (this.keys.some(isTombstone)) {
       this.delete('storage')
       void this.#context.compactor.tidy(this, 'saved', true)
-    } else if (this.#isDeleted) this.#context.needsSave(this, false)
+    } else if (this.isDeleted) this.#context.needsSave(this, false)
     else {
       const stored = trustedSummary(this.keys)
       this.#log?.forget(gone, stored)
@@ -138,12 +142,13 @@ export class StoredDocument implements LogOwner, Saveable {
   }
 
   delete(source: 'app' | 'peer' | 'storage'): void {
-    if (this.#isDeleted) return
+    if (this.isDeleted) return
     const isNews = source !== 'storage' || !this.#context.isStarting() || this.leases > 0 || this.#isAnnounced
-    this.#isDeleted = true
+    this.isDeleted = true
     this.#summary = this.#log = undefined
     if (source !== 'storage') this.#context.needsSave(this, source === 'app')
     const { id } = this
+    if (source === 'app') this.#context.onLocalChange({ type: 'deletion', id })
     this.#context.emit([
       { type: 'leafChanged', id },
       ...(isNews ? [{ type: 'deleted', id, source } as const] : []),
@@ -157,21 +162,21 @@ export class StoredDocument implements LogOwner, Saveable {
       this.#context.settled(this)
     })
     await this.#loading
-    return this.#isDeleted ? undefined : this.#refusal
+    return this.isDeleted ? undefined : this.refusal
   }
 
   async save(): Promise<void> {
     this.#writes++
     try {
-      if (!this.#isDeleted) await this.#log?.save()
+      if (!this.isDeleted) await this.#log?.save()
       else if (!this.keys.some(isTombstone)) {
         const key = tombstoneKey(this.#context.prefix, this.id)
         await this.#context.adapter.set(key, addChecksum(key, FORMAT_VERSION, NO_BYTES))
         this.keys = [...this.keys, key]
       }
-      const tidied = this.#context.compactor.tidy(this, 'saved', this.#isDeleted)
+      const tidied = this.#context.compactor.tidy(this, 'saved', this.isDeleted)
       // Whoever awaits a deletion expects the content to be gone.
-      if (this.#isDeleted) await tidied
+      if (this.isDeleted) await tidied
     } catch (cause) {
       throw storageFailure(this.id, 'saved', cause)
     } finally {
@@ -182,24 +187,25 @@ export class StoredDocument implements LogOwner, Saveable {
 
   #open(): RecordLog {
     if (this.#log) return this.#log
-    const log = new RecordLog(this.#context, this)
-    if (this.#isDeleted) return log
-    this.#log = log
-    log.replica.subscribe((change) => {
+    const log: RecordLog = new RecordLog(this.#context, this, (change) => {
       if (this.#log === log) this.#onChange(log, change)
     })
+    if (!this.isDeleted) this.#log = log
     return log
   }
 
   #onChange(log: RecordLog, change: ReplicaChange): void {
     if (change.source !== 'storage') {
       log.note(change)
-      this.#changed(undefined, change)
-      this.#context.needsSave(this, change.source !== 'peer')
+      const isLocal = change.source !== 'peer'
+      // Sync must hear of it before the app does, whose listeners may edit again or go offline.
+      if (isLocal) this.#context.onLocalChange({ type: 'edit', id: this.id, change })
+      this.#changed(undefined, 'edit')
+      this.#context.needsSave(this, isLocal)
     } else if (!this.#isTrusted) this.#changed(undefined, 'storage')
   }
 
-  #changed(trusted: Summary | undefined, cause: ReplicaChange | 'storage'): void {
+  #changed(trusted: Summary | undefined, cause: 'edit' | 'storage'): void {
     this.#summary = trusted
     this.#isTrusted = trusted !== undefined
     const { id } = this
@@ -208,86 +214,21 @@ export class StoredDocument implements LogOwner, Saveable {
       this.#isAnnounced = true
       if (cause !== 'storage' || !this.#context.isStarting()) events.push({ type: 'added', id })
     }
-    if (cause !== 'storage') events.push({ type: 'updated', id, change: cause })
     this.#context.emit(events)
   }
 
-  #unread(): string[] {
-    if (this.#isDeleted) return []
-    return this.keys.filter((key) => !this.#log?.has(key) && !this.#skipped.includes(key))
-  }
-
   async #read(): Promise<void> {
-    const { adapter, prefix } = this.#context
+    const { runtime, pacer, compactor } = this.#context
     const log = this.#open()
-    const missed = new Set<string>()
-    let isPreloaded = false
-    const preload = (records: ReadonlyMap<string, readonly Update[]>): boolean => {
-      const isWhole = this.#isTrusted && !this.#summary?.isWaiting && records.size === this.keys.length
-      isPreloaded = this.#mayPreload && isWhole && log.preload(records, () => this.#onBadPreload())
-      return isPreloaded
-    }
-    try {
-      for (let unread = this.#unread(); unread.length > 0; unread = this.#unread()) {
-        let raced = false
-        for (const [key, outcome] of await readRecords(this.#context, this.id, log, unread, preload)) {
-          if (outcome === 'setAside') this.keys = this.keys.filter((other) => other !== key)
-          else if (outcome !== 'gone') this.#skipped = [...this.#skipped, key]
-          else if (missed.has(key)) throw new Error('storage lists a record that it does not return')
-          else raced = !!missed.add(key)
-          if (outcome === 'newer') this.#refuse()
-          if (!this.#isDeleted) this.#changed(undefined, 'storage')
-        }
-        // Another tab compacted, and what is gone is now in a record that we haven't seen.
-        const before = this.keys
-        if (raced) this.adopt(await adapter.keys(documentPrefix(prefix, this.id)), before)
+    await loadDocument(this.#context, this, log)
+    const finish = async (): Promise<void> => {
+      if (log.replica.isPreloaded) {
+        // Once the document has been shown, and before the first keystroke would have to wait for it.
+        await runtime.pause()
+        if (this.#log === log) await pacer.run(() => log.replica.integratePreloaded())
       }
-    } catch (cause) {
-      throw storageFailure(this.id, 'read', cause)
+      await compactor.tidy(this, 'loaded')
     }
-    if (isPreloaded) void this.#finishPreload(log)
-    else void this.#context.compactor.tidy(this, 'loaded')
-  }
-
-  /** Once the document has been shown, and before the first keystroke would have to wait for it. */
-  async #finishPreload(log: RecordLog): Promise<void> {
-    await this.#context.runtime.pause()
-    if (this.#log === log) await this.#context.pacer.run(() => log.replica.integratePreloaded())
-    await this.#context.compactor.tidy(this, 'loaded')
-  }
-
-  #onBadPreload(): void {
-    this.#mayPreload = false
-    this.#changed(undefined, 'storage')
-    this.#context.reload(this)
-  }
-
-  #refuse(): void {
-    if (this.#refusal) return
-    const message = `Document ${quote(this.id)} was stored by a newer version of reconverge. Update the app to open it`
-    this.#refusal = new SdkError('StorageError', message)
-    this.#context.report(this.#refusal)
-  }
-
-  /** The compaction that is due, or the clearing away of a deleted document. */
-  nextChore(occasion: Occasion): (() => Promise<void>) | undefined {
-    if (this.#isDeleted) {
-      const left = this.keys.filter(
-        (key) => !isTombstone(key) && !isNewerFormat(key) && !this.#skipped.includes(key),
-      )
-      if (left.length === 0 || !this.keys.some(isTombstone)) return undefined
-      return () =>
-        inParallel(left, PARALLEL_CALLS, async (key) => {
-          await this.#context.adapter.remove(key)
-          this.keys = this.keys.filter((other) => other !== key)
-        })
-    }
-    const log = this.#log
-    if (!log || this.#refusal || this.#unread().length > 0) return undefined
-    // Without a summary of exactly these records, every start would have to load the document.
-    const lacksSummary = this.#skipped.length === 0 && occasion === 'loaded' && !trustedSummary(this.keys)
-    const isWanted = occasion === 'asked' ? log.isFragmented : occasion === 'loaded' && this.hasGarbage
-    const extent = lacksSummary || isWanted ? 'all' : log.due(occasion === 'loaded')
-    return extent && (() => log.compact(extent))
+    void finish()
   }
 }

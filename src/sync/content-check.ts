@@ -122,7 +122,7 @@ export class ContentCheck {
     context.diverged.set(peerId, known.add(id))
     this.#onChange()
     context.report(diverged(id, peerId))
-    context.onDiverged(id, peerId)
+    context.emit({ type: 'documentDiverged', documentId: id, peerId })
   }
 }
 

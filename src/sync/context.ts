@@ -4,6 +4,10 @@ import type { DocumentStore } from '../storage/document-store.ts'
 import type { MerkleIndex } from './merkle-index.ts'
 import type { SyncConfig } from './sync-config.ts'
 
+export type SyncEvent =
+  | { type: 'progress'; peerId: string; done: number; total: number }
+  | { type: 'documentDiverged'; documentId: string; peerId: string }
+
 /** What all the parts of one session's sync share. */
 export interface SyncContext {
   readonly runtime: Runtime
@@ -20,8 +24,7 @@ export interface SyncContext {
   /** Documents for which `mend` is running here. Each promise resolves when that has ended. */
   readonly mending: Map<string, Promise<unknown>>
   openDocuments(): string[]
-  onDiverged(documentId: string, peerId: string): void
-  onProgress(peerId: string, done: number, total: number): void
+  emit(event: SyncEvent): void
 }
 
 export interface Claim {

@@ -22,6 +22,8 @@ export type Request =
   | { type: 'store' }
   /** Hash the content of those documents whose leaves match. */
   | { type: 'verify'; documents: { id: string; leaf: Uint8Array }[] }
+  /** One that a later version added. */
+  | { type: 'unknown' }
 
 export interface RootMessage {
   readonly type: 'root'
@@ -92,7 +94,7 @@ export function decodeSyncMessage(bytes: Uint8Array): SyncMessage {
 }
 
 function writeRequest(writer: Writer, request: Request): void {
-  writer.byte(REQUEST_TYPES.indexOf(request.type))
+  writer.byte(request.type === 'unknown' ? REQUEST_TYPES.length : REQUEST_TYPES.indexOf(request.type))
   if (request.type === 'nodes') {
     writer.list(request.root ? [request.root] : [], (root) => writer.raw(root))
     writer.list(request.nodes, ({ prefix, isEmpty }) => writer.string(prefix).byte(Number(isEmpty)))
@@ -140,7 +142,7 @@ function readRequest(reader: Reader): Request {
         documents: reader.list(MAX_BATCH_SIZE, () => ({ id: readId(), leaf: reader.raw(ROOT_BYTES) })),
       }
     default:
-      throw reader.malformed('it makes an unknown request')
+      return { type: 'unknown' }
   }
 }
 

@@ -298,6 +298,8 @@ export class PeerSync {
         await context.store.listed()
         await context.store.flush()
         return await this.#announceIfChanged()
+      case 'unknown':
+        throw new SdkError('SyncError', 'unsupported')
     }
   }
 }

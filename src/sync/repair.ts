@@ -174,7 +174,9 @@ export class Repair {
   }
 
   #showProgress(shareOfNext: number): void {
-    if (this.#isLong) this.#context.onProgress(this.#source.peerId, this.#done + shareOfNext, this.#total)
+    const { peerId } = this.#source
+    if (this.#isLong)
+      this.#context.emit({ type: 'progress', peerId, done: this.#done + shareOfNext, total: this.#total })
   }
 }
 

@@ -1,7 +1,9 @@
 import { Emitter } from '../base/emitter.ts'
 import { SdkError } from '../base/errors.ts'
 import type { Channel } from '../channel/channel.ts'
+import type { Delivery } from '../overlay/message-kind.ts'
 import type { Overlay } from '../overlay/overlay.ts'
+import type { LocalChange } from '../replica/local-change.ts'
 import type { Update } from '../replica/update.ts'
 import type { StoreEvent } from '../storage/document-store.ts'
 import type { SyncContext } from './context.ts'
@@ -9,6 +11,7 @@ import { encodeLiveUpdates } from './items.ts'
 import { LiveReceiver } from './live-receiver.ts'
 import { LiveSender } from './live-sender.ts'
 import { MerkleIndex } from './merkle-index.ts'
+import { ANSWERS_UNKNOWN_REQUESTS, FORCED_UPDATES, SYNC, UPDATES } from './message-kinds.ts'
 import { PeerSync } from './peer-sync.ts'
 
 export type ReplicatorOptions = Omit<SyncContext, 'index' | 'claims' | 'diverged' | 'mending'>
@@ -18,14 +21,16 @@ export class Replicator {
   readonly context: SyncContext
   /** Some peer came, went, or may have changed its `inSync`. */
   readonly changes: Emitter<undefined>
+  /** Peers whose channel has ended. */
+  readonly departures = new Emitter<PeerSync>()
   readonly #overlay: Overlay
   readonly #peers = new Map<Channel, PeerSync>()
   readonly #sender: LiveSender
   readonly #receiver: LiveReceiver
-  readonly #unsubscribe: () => void
+  readonly #subscriptions: (() => void)[]
   #lastLiveUpdateAt = -Infinity
 
-  constructor(options: ReplicatorOptions, overlay: Overlay) {
+  constructor(overlay: Overlay, options: ReplicatorOptions) {
     const index = new MerkleIndex(options.store)
     this.context = { ...options, index, claims: new Map(), diverged: new Map(), mending: new Map() }
     this.changes = new Emitter(options.report)
@@ -34,11 +39,22 @@ export class Replicator {
     this.#sender = new LiveSender(this.context, {
       broadcast: (payload) => {
         this.#lastLiveUpdateAt = options.runtime.now()
-        overlay.broadcast('updates', payload)
+        overlay.broadcast(UPDATES, payload)
       },
       onNews: () => this.#announceNews(),
     })
-    this.#unsubscribe = options.store.subscribe(this.#onStoreEvent)
+    this.#subscriptions = [
+      options.store.localChanges.subscribe(this.#onLocalChange),
+      options.store.subscribe(this.#onStoreEvent),
+    ]
+    overlay.register(UPDATES, this.#receiveLive)
+    overlay.register(FORCED_UPDATES, this.#receiveLive)
+    overlay.register(SYNC, this.#receive)
+    overlay.advertise(ANSWERS_UNKNOWN_REQUESTS)
+    overlay.events.subscribe((event) => {
+      if (event.type === 'channelOpened') this.#addChannel(event.channel)
+      else if (event.type === 'channelEnded') this.#removeChannel(event.channel)
+    })
   }
 
   /** One for each peer that roots are compared with. */
@@ -51,45 +67,9 @@ export class Replicator {
     return channel && this.#peers.get(channel)
   }
 
-  addChannel(channel: Channel): void {
-    // Neither of two readers could take anything from the other.
-    if (this.context.readOnly && channel.peer.readOnly) return
-    const peer = new PeerSync(this.context, channel, {
-      send: (stream, payload) => this.#overlay.neighbours.send(channel, { type: 'sync', payload }, stream),
-      lastLiveUpdateAt: () => this.#lastLiveUpdateAt,
-      onRepaired: () => this.#announceNews(channel),
-      onStateChanged: () => this.changes.emit(undefined),
-    })
-    this.#peers.set(channel, peer)
-    this.changes.emit(undefined)
-  }
-
-  removeChannel(channel: Channel): PeerSync | undefined {
-    const peer = this.#peers.get(channel)
-    peer?.close()
-    this.#peers.delete(channel)
-    this.changes.emit(undefined)
-    return peer
-  }
-
-  receive(channel: Channel, payload: Uint8Array): void {
-    const peer = this.#peers.get(channel)
-    if (!peer) throw new SdkError('AccessDenied', 'It tried to sync, but has a read-only key')
-    peer.receive(payload)
-  }
-
-  receiveLive(channel: Channel, payload: Uint8Array, passOn: () => void, isAuthor: boolean): void {
-    const peer = this.#peers.get(channel)
-    this.#lastLiveUpdateAt = this.context.runtime.now()
-    if (peer) this.#receiver.receive(peer, payload, passOn, isAuthor)
-  }
-
   /** Sends an update to everyone, those with `autoSync` off included. */
   forceUpdate(id: string, update: Update): void {
-    this.#overlay.broadcast(
-      'forcedUpdates',
-      encodeLiveUpdates([[id, { type: 'updates', updates: [update] }]]),
-    )
+    this.#overlay.broadcast(FORCED_UPDATES, encodeLiveUpdates([[id, { type: 'updates', updates: [update] }]]))
   }
 
   /** Compares the contents of open documents with every peer's, unless that was done lately. */
@@ -103,9 +83,48 @@ export class Replicator {
   }
 
   close(): void {
-    this.#unsubscribe()
+    for (const unsubscribe of this.#subscriptions) unsubscribe()
     this.#sender.flush()
     this.#receiver.close()
+  }
+
+  #addChannel(channel: Channel): void {
+    // Neither of two readers could take anything from the other.
+    if (this.context.readOnly && channel.peer.readOnly) return
+    const peer = new PeerSync(this.context, channel, {
+      send: (stream, payload) => this.#overlay.neighbours.send(channel, { kind: SYNC, payload }, stream),
+      lastLiveUpdateAt: () => this.#lastLiveUpdateAt,
+      onRepaired: () => this.#announceNews(channel),
+      onStateChanged: () => this.changes.emit(undefined),
+    })
+    this.#peers.set(channel, peer)
+    this.changes.emit(undefined)
+  }
+
+  #removeChannel(channel: Channel): void {
+    const peer = this.#peers.get(channel)
+    peer?.close()
+    this.#peers.delete(channel)
+    if (peer) this.departures.emit(peer)
+    this.changes.emit(undefined)
+  }
+
+  readonly #receive = ({ channel, payload }: Delivery): void => {
+    const peer = this.#peers.get(channel)
+    if (!peer) throw new SdkError('AccessDenied', 'It tried to sync, but has a read-only key')
+    peer.receive(payload)
+  }
+
+  readonly #receiveLive = ({ channel, author, payload, passOn }: Delivery): void => {
+    const peer = this.#peers.get(channel)
+    this.#lastLiveUpdateAt = this.context.runtime.now()
+    if (peer) this.#receiver.receive(peer, payload, passOn, author === channel.peerId)
+  }
+
+  readonly #onLocalChange = (local: LocalChange): void => {
+    if (!this.context.config.autoSync || this.context.readOnly || this.#peers.size === 0) return
+    if (local.type === 'edit') this.#sender.addEdit(local.id, local.change)
+    else this.#sender.addDeletion(local.id)
   }
 
   #announceNews(source?: Channel): void {
@@ -120,14 +139,6 @@ export class Replicator {
     } else if (event.type === 'status') {
       for (const peer of this.#peers.values()) peer.onStorageChanged()
       this.changes.emit(undefined)
-    } else if (this.context.config.autoSync && !this.context.readOnly && this.#peers.size > 0) {
-      if (event.type === 'deleted' && event.source === 'app') this.#sender.addDeletion(event.id)
-      else if (
-        event.type === 'updated' &&
-        (event.change.source === 'view' || event.change.source === 'app')
-      ) {
-        this.#sender.addEdit(event.id, event.change)
-      }
     }
   }
 }

@@ -25,7 +25,9 @@ export class SyncCalls {
       for (const call of this.#calls) call.advance()
     }
     replicator.changes.subscribe(advance)
-    overlay.changes.subscribe(advance)
+    overlay.events.subscribe(({ type }) => {
+      if (type === 'neighboursChanged' || type === 'membersChanged') advance()
+    })
   }
 
   /** Whether there is anyone to compare roots with, and if so whether all of them agree with us. */

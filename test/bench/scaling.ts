@@ -147,7 +147,6 @@ const CASES: [name: string, size: number, Prepare][] = [
         localId: 'local',
         readOnly: false,
         report: assert.fail,
-        nextSerial: () => 1,
         localPresence: () => randomBytes(1),
         onCardsChanged() {},
       }

@@ -3,7 +3,6 @@ import { isDeepStrictEqual } from 'node:util'
 import * as Y from 'yjs'
 import { Writer } from '../../src/base/binary.ts'
 import { concatBytes, NO_BYTES, utf8 } from '../../src/base/bytes.ts'
-import * as compression from '../../src/base/compression.ts'
 import { SdkError } from '../../src/base/errors.ts'
 import { MAX_DOCUMENT_BYTES } from '../../src/base/limits.ts'
 import { systemRuntime } from '../../src/base/runtime.ts'
@@ -168,7 +167,7 @@ const long = new Y.Doc()
 long.clientID = 1
 long.getText('t').insert(0, 'again and '.repeat(100))
 const packs = [...KINDS.map(({ state }) => state), [{ encoding: 1, bytes: Y.encodeStateAsUpdate(long) }]].map(
-  (state) => packUpdates(state, compression),
+  (state) => packUpdates(state),
 )
 const records = packs.map((pack) => addChecksum('key', 1, pack))
 const SIGNATURE = 'reconverge export\n'
@@ -205,8 +204,7 @@ export const documentTargets: Target[] = [
         : addChecksum('key', 1, mutateBytes(random, packs))
       const replica = new Replica(report)
       const { body } = verifyChecksum('key', bytes, 'A record')
-      for (const update of unpackUpdates(body, MAX_DOCUMENT_BYTES, compression))
-        replica.apply(update, 'storage')
+      for (const update of unpackUpdates(body, MAX_DOCUMENT_BYTES)) replica.apply(update, 'storage')
     },
   },
   {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { decodeEnvelope, encodeEnvelope } from '../../src/overlay/message-codec.ts'
+import { decodeEnvelope, encodeEnvelope } from '../support/envelopes.ts'
 import { chain, expectUndisturbed, joinMock } from '../support/mock-member.ts'
 import { seeded } from '../support/seeded.ts'
 import { mutateBytes } from './mutate.ts'

@@ -10,12 +10,12 @@ import { Joiner } from '../../src/channel/streams.ts'
 import { keyCredentials } from '../../src/crypto/credentials.ts'
 import { parseKey, readOnlyKey } from '../../src/crypto/keys.ts'
 import { NoiseHandshake } from '../../src/crypto/noise.ts'
-import { decodeAppMessage, encodeAppMessage } from '../../src/messaging/app-messages.ts'
-import { decodeEnvelope, type Envelope, encodeEnvelope } from '../../src/overlay/message-codec.ts'
+import { decodeAppMessage, encodeAppMessage } from '../../src/messaging/message-data.ts'
 import { decodePresence, encodePresence } from '../../src/presence/presence-codec.ts'
 import * as items from '../../src/sync/items.ts'
 import { decodeSyncMessage, encodeSyncMessage, type SyncMessage } from '../../src/sync/messages.ts'
 import { Requests } from '../../src/sync/requests.ts'
+import { decodeEnvelope, type Envelope, encodeEnvelope } from '../support/envelopes.ts'
 import { mutateBytes, mutateText, type Target } from './mutate.ts'
 
 /** A result is valid if it can be written, and reads back the same. */
@@ -45,7 +45,7 @@ const KEY = 'rcw1_BwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwdOJm_H'
 const credentials = keyCredentials('room', parseKey(KEY))
 const speaker = { handshakeHash: filled(32), initiator: true }
 const hellos = [credentials, { ...credentials, readOnly: true }].map((it) =>
-  encodeGreeting(it, true, speaker),
+  encodeGreeting(it, { autoSync: true, capabilities: new Set(['one', 'another']) }, speaker),
 )
 const handshake = (initiator: boolean) =>
   new NoiseHandshake({ initiator, prologue: filled(1), sharedSecret: filled(32), ephemeralKey: filled(32) })

@@ -11,14 +11,17 @@ import { parseKey } from '../../src/crypto/keys.ts'
 import { type ChannelKeys, NoiseHandshake, seal, unseal } from '../../src/crypto/noise.ts'
 import { MemoryTransport } from '../../src/index.ts'
 import type { MemberCard } from '../../src/overlay/member-card.ts'
-import { decodeEnvelope, type Envelope, encodeEnvelope } from '../../src/overlay/message-codec.ts'
 import { encodePresence } from '../../src/presence/presence-codec.ts'
 import { ROOT_NAMES } from '../../src/replica/kinds.ts'
 import { encodeLiveUpdates } from '../../src/sync/items.ts'
 import { decodeSyncMessage, encodeSyncMessage, type SyncMessage } from '../../src/sync/messages.ts'
+import { decodeEnvelope, type Envelope, encodeEnvelope } from './envelopes.ts'
 import { type PeerSetup, peerOn, type TestPeer } from './tapped-clients.ts'
 
 export const [HELLO, PING, PONG, BYE] = [0, 1, 2, 3].map((offset) => FIRST_SIGNAL + offset)
+
+/** What a peer of the first release says of itself. */
+export const PLAIN = { autoSync: true, capabilities: new Set<string>() }
 
 export const credentialsOf = (key?: string) =>
   key ? keyCredentials('room', parseKey(key)) : openCredentials('room')
@@ -167,7 +170,7 @@ export class MockMember {
 
   #greet(theirs: Uint8Array) {
     const speaker = { handshakeHash: this.#channel.keys.handshakeHash, initiator: false }
-    const hello = this.#options.hello?.(speaker, theirs) ?? encodeGreeting(this.credentials, true, speaker)
+    const hello = this.#options.hello?.(speaker, theirs) ?? encodeGreeting(this.credentials, PLAIN, speaker)
     this.sendPiece(concatBytes([Uint8Array.of(HELLO), hello]))
     const { readOnly } = this.credentials
     this.send({ type: 'cards', cards: [cardOf(this.id, [this.#target], { readOnly })] })

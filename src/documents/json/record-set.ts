@@ -1,5 +1,11 @@
 import * as Y from 'yjs'
 import { ROOT_NAMES } from '../../replica/kinds.ts'
+import {
+  clockOf,
+  structsBetween,
+  structsByClient,
+  unfinishedTransactions,
+} from '../../replica/yjs-internals.ts'
 import { decodeRecord, isContainer, type JsonRecord, SEED_STAMP } from './records.ts'
 
 const NO_SLOTS: ReadonlyMap<string, ReadonlySet<JsonRecord>> = /* @__PURE__ */ new Map()
@@ -57,10 +63,10 @@ export class RecordSet {
 
   /** Reads what unfinished transactions have done so far. */
   catchUp(): void {
-    const { store, _transactionCleanups: transactions } = this.doc
+    const transactions = unfinishedTransactions(this.doc)
     if (transactions.length === 0) return
-    for (const client of store.clients.keys()) {
-      const end = Y.getState(store, client)
+    for (const client of structsByClient(this.doc).keys()) {
+      const end = clockOf(this.doc, client)
       this.#visit(client, this.#readClocks.get(client) ?? 0, end, (item) => this.#add(item))
       this.#readClocks.set(client, end)
     }
@@ -81,13 +87,13 @@ export class RecordSet {
    * this way Yjs joins a run of deleted records into one small tombstone.
    */
   write(removed: Iterable<JsonRecord>, added: readonly Uint8Array[]): void {
-    const { store, clientID } = this.doc
+    const { clientID } = this.doc
     this.doc.transact((transaction) => {
       for (const { item } of removed) item.delete(transaction)
-      const last = store.clients.get(clientID)?.at(-1)
+      const last = structsByClient(this.doc).get(clientID)?.at(-1)
       let left = last instanceof Y.Item && this.#isInArray(last) ? last : null
       for (const bytes of added) {
-        const id = Y.createID(clientID, Y.getState(store, clientID))
+        const id = Y.createID(clientID, clockOf(this.doc, clientID))
         const content = new Y.ContentBinary(bytes)
         left = new Y.Item(id, left, left?.lastId ?? null, null, null, this.#array, null, content)
         left.integrate(transaction, 0)
@@ -100,13 +106,8 @@ export class RecordSet {
   }
 
   #visit(client: number, from: number, to: number, visit: (item: Y.Item) => void): void {
-    if (from >= to) return
-    const items = this.doc.store.clients.get(client) ?? []
-    for (let index = Y.findIndexSS(items, from); ; index++) {
-      const item = items[index]
-      if (!item || item.id.clock >= to) return
-      if (item instanceof Y.Item) visit(item)
-    }
+    for (const struct of structsBetween(this.doc, client, from, to))
+      if (struct instanceof Y.Item) visit(struct)
   }
 
   #add(item: Y.Item): void {

@@ -1,5 +1,5 @@
-import * as Y from 'yjs'
 import type { JsonValue } from '../../base/json.ts'
+import { clockOf } from '../../replica/yjs-internals.ts'
 import { isList } from '../canonical-json.ts'
 import { checkEditSize } from '../document-handle.ts'
 import { FIRST_SEED_CLIENT } from '../seed.ts'
@@ -121,7 +121,7 @@ export class RecordWriter {
   }
 
   #nextClock(): number {
-    return Y.getState(this.#records.doc.store, this.client) + this.#added.length
+    return clockOf(this.#records.doc, this.client) + this.#added.length
   }
 }
 

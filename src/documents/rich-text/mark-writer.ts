@@ -1,5 +1,6 @@
 import * as Y from 'yjs'
 import { utf8 } from '../../base/bytes.ts'
+import { clockOf, firstItem, forgetKnownPositions } from '../../replica/yjs-internals.ts'
 import { checkEditSize } from '../document-handle.ts'
 import { stampAfter, storedId } from '../stamps.ts'
 import { textOfItem, visibleLength } from '../text/positions.ts'
@@ -26,7 +27,7 @@ export class MarkWriter {
   /** Returns the mark's id. */
   format(start: number, end: number, mark: MarkType, id = this.#nextId()): string {
     let highest = 0
-    for (let item = this.#ytext._start; item; item = item.right) {
+    for (let item = firstItem(this.#ytext); item; item = item.right) {
       const opened = isMarker(item) ? openedBy(item) : undefined
       if (opened && 'stamp' in opened) highest = Math.max(highest, opened.stamp)
     }
@@ -57,7 +58,7 @@ export class MarkWriter {
   /** Deletes the markers of these marks, and of erasures that concern no others. */
   remove(ids: ReadonlySet<string>): void {
     const keys = new Set<string>()
-    for (let item = this.#ytext._start; item; item = item.right) {
+    for (let item = firstItem(this.#ytext); item; item = item.right) {
       if (!isMarker(item)) continue
       const opened = openedBy(item)
       if (opened && 'erases' in opened && opened.erases.every((id) => ids.has(id))) keys.add(item.content.key)
@@ -72,7 +73,7 @@ export class MarkWriter {
     const previous = this.#itemBefore(position, open)
     // Every place between the two characters at which the marks differ.
     const places = [{ left: previous, marks: open.marks }]
-    let next = previous ? previous.right : this.#ytext._start
+    let next = previous ? previous.right : firstItem(this.#ytext)
     for (; next && visibleLength(next) === 0; next = next.right) {
       if (!isMarker(next)) places.pop()
       open.pass(next)
@@ -114,7 +115,7 @@ export class MarkWriter {
   /** The item that ends with the character before `position`, split there if need be. */
   #itemBefore(position: number, open?: OpenMarks): Y.Item | null {
     let rest = position
-    for (let item = this.#ytext._start; item && rest > 0; item = item.right) {
+    for (let item = firstItem(this.#ytext); item && rest > 0; item = item.right) {
       open?.pass(item)
       const length = visibleLength(item)
       if (rest < length)
@@ -128,24 +129,23 @@ export class MarkWriter {
   /** The last of the markers and tombstones before the character at `position`. */
   #endOfGap(position: number): Y.Item | null {
     let left = this.#itemBefore(position)
-    let next = left ? left.right : this.#ytext._start
+    let next = left ? left.right : firstItem(this.#ytext)
     for (; next && visibleLength(next) === 0; next = next.right) left = next
     return left
   }
 
   #insertAfter(left: Y.Item | null, content: Y.Item['content']): void {
-    const { clientID, store } = this.#transaction.doc
+    const { doc } = this.#transaction
     const ytext = this.#ytext
-    const right = left ? left.right : ytext._start
-    const id = Y.createID(clientID, Y.getState(store, clientID))
+    const right = left ? left.right : firstItem(ytext)
+    const id = Y.createID(doc.clientID, clockOf(doc, doc.clientID))
     const item = new Y.Item(id, left, left?.lastId ?? null, right, right?.id ?? null, ytext, null, content)
     item.integrate(this.#transaction, 0)
-    // Yjs's cached positions don't know of this item.
-    ytext._searchMarker?.splice(0)
+    forgetKnownPositions(ytext)
   }
 
   #nextId(): string {
-    const { clientID, store } = this.#transaction.doc
-    return storedId(clientID, Y.getState(store, clientID))
+    const { doc } = this.#transaction
+    return storedId(doc.clientID, clockOf(doc, doc.clientID))
   }
 }

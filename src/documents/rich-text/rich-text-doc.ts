@@ -1,6 +1,7 @@
 import type * as Y from 'yjs'
 import { checkInteger, checkString } from '../../base/arguments.ts'
 import { SdkError } from '../../base/errors.ts'
+import { hasFormatting } from '../../replica/yjs-internals.ts'
 import type { DocumentHost } from '../document-view.ts'
 import { checkPosition } from '../text/positions.ts'
 import type { Splice } from '../text/text-difference.ts'
@@ -84,7 +85,7 @@ export class RichTextDoc extends TextHandle {
   /** @internal */
   protected override splice(splice: Splice, transaction: Y.Transaction): void {
     const { position, remove, insert } = splice
-    if (insert === '' || !this.ytext._hasFormatting) super.splice(splice, transaction)
+    if (insert === '' || !hasFormatting(this.ytext)) super.splice(splice, transaction)
     else if (remove > 0) new MarkWriter(this.ytext, transaction).replace(position, remove, insert)
     else new MarkWriter(this.ytext, transaction).insert(position, insert)
   }

@@ -1,4 +1,5 @@
 import * as Y from 'yjs'
+import { firstItem } from '../../replica/yjs-internals.ts'
 import { compareText } from '../canonical-json.ts'
 import { winnerFirst } from '../stamps.ts'
 import { textOfItem } from '../text/positions.ts'
@@ -21,7 +22,7 @@ export class OpenMarks {
   #marks: readonly Mark[] | undefined
 
   constructor(ytext: Y.Text) {
-    for (let item = ytext._start; item; item = item.right) {
+    for (let item = firstItem(ytext); item; item = item.right) {
       if (isMarker(item)) this.#lastMarkers.set(item.content.key, item)
     }
   }
@@ -50,7 +51,7 @@ export function readRuns(ytext: Y.Text): Run[] {
   const open = new OpenMarks(ytext)
   const runs: Run[] = []
   let start = 0
-  for (let item = ytext._start; item; item = item.right) {
+  for (let item = firstItem(ytext); item; item = item.right) {
     open.pass(item)
     const text = textOfItem(item)
     if (text === '') continue

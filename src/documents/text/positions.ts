@@ -1,6 +1,7 @@
 import * as Y from 'yjs'
 import { checkInteger } from '../../base/arguments.ts'
 import { SdkError } from '../../base/errors.ts'
+import { firstItem, knownPositions } from '../../replica/yjs-internals.ts'
 
 /** How anything in a text that isn't a character reads. */
 export const EMBEDDED_OBJECT = '\uFFFC'
@@ -8,7 +9,7 @@ export const EMBEDDED_OBJECT = '\uFFFC'
 /** The text with one code unit for each position, unlike `toString`, which leaves embedded objects out. */
 export function plainText(ytext: Y.Text): string {
   let text = ''
-  for (let item = ytext._start; item; item = item.right) text += textOfItem(item)
+  for (let item = firstItem(ytext); item; item = item.right) text += textOfItem(item)
   return text
 }
 
@@ -32,9 +33,9 @@ export function isLowSurrogate(codeUnit: number): boolean {
 
 /** Starts from the nearest of the places that Yjs remembers, so typing never walks the whole text. */
 function codeUnitAt(ytext: Y.Text, position: number): number {
-  let item = ytext._start
+  let item = firstItem(ytext)
   let start = 0
-  for (const marker of ytext._searchMarker ?? []) {
+  for (const marker of knownPositions(ytext)) {
     if (Math.abs(marker.index - position) >= Math.abs(start - position)) continue
     item = marker.p
     start = marker.index

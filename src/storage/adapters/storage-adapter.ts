@@ -13,6 +13,8 @@ export interface StorageAdapter {
   remove(key: string): Promise<void>
   /** Every key that starts with `prefix`, in any order. */
   keys(prefix: string): Promise<string[]>
+  /** For a database that keeps removed values in its files: drops those of the keys that start with `prefix`. */
+  purge?(prefix: string): Promise<void>
   close?(): Promise<void>
   /** Clients whose adapters have the same name here share their data, and sync over a `BroadcastChannel`. */
   readonly tabChannelName?: string | undefined

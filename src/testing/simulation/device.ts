@@ -1,11 +1,9 @@
 import { scrypt } from '@noble/hashes/scrypt.js'
 import { toBase64Url } from '../../base/bytes.ts'
-import * as compression from '../../base/compression.ts'
-import { INTERNALS } from '../../base/internals.ts'
 import { Client } from '../../client/client.ts'
-import type { Networking } from '../../client/client-config.ts'
-import * as realNetworking from '../../client/networking.ts'
-import { provideCompression } from '../../storage/lazy-compression.ts'
+import * as networkParts from '../../client/network-parts.ts'
+import { networkingCode, passwordCode } from '../../client/on-demand-code.ts'
+import * as password from '../../crypto/password.ts'
 import type { Mesh } from '../../transport/mesh/mesh.ts'
 import type { Room } from '../../transport/transport.ts'
 import type { Host, Place } from './host.ts'
@@ -13,11 +11,10 @@ import type { SimulatedClientConfig } from './options.ts'
 import type { SimulatedDisk } from './simulated-disk.ts'
 import type { World } from './world.ts'
 
-const networking: Networking = {
-  ...realNetworking,
-  // The asynchronous scrypt yields by real timers, which a run on virtual time could not repeat.
-  stretchPassword: (password, sessionId, checkWanted) =>
-    realNetworking.stretchPassword(password, sessionId, checkWanted, scrypt),
+/** A seeded run must not depend on when an import ends, so all code is there from the start. */
+function provideCode(): void {
+  networkingCode.code = networkParts
+  passwordCode.code = password
 }
 
 /** One run of one client, with the simulated parts under it. */
@@ -37,13 +34,13 @@ export class Device {
     this.config = config
     this.mesh = world.createMesh(this.host, { peerId, maxLinks, signaling })
     this.#watchRooms()
-    provideCompression(compression)
     const parts = {
       transport: this.mesh,
       storage: disk.adapterFor(this.host),
-      [INTERNALS]: { runtime: this.host, networking },
     }
-    this.client = new Client({ ...clientConfig, ...parts })
+    provideCode()
+    // The asynchronous scrypt yields by real timers, which a run on virtual time could not repeat.
+    this.client = new Client({ ...clientConfig, ...parts }, { runtime: this.host, scrypt })
   }
 
   get name(): string {

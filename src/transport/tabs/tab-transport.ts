@@ -1,15 +1,14 @@
 import { type Deferred, deferred } from '../../base/deferred.ts'
 import { Emitter } from '../../base/emitter.ts'
 import { quote, SdkError } from '../../base/errors.ts'
-import { type Cancel, type Runtime, Timer } from '../../base/runtime.ts'
+import type { Cancel, Runtime } from '../../base/runtime.ts'
+import { SilenceWatch } from '../../base/silence-watch.ts'
 import type { NetworkTransport, RedialPolicy, TransportEvent } from '../transport.ts'
 import { checkFrame, notLinked, transportClosed } from '../transport-checks.ts'
 import { EraseRequests } from './erase-requests.ts'
 import { isTabMessage, TAB_PROTOCOL, type TabBody, type TabMessage } from './tab-messages.ts'
 
-const PING_INTERVAL_MS = 2000
-/** Counted in our own pings, not in time: a tab whose timers are throttled or stopped misjudges nobody. */
-const MAX_UNANSWERED_PINGS = 3
+const SILENCE = { checkMs: 2000, silentChecksUntilDead: 3 }
 const CONNECT_TIMEOUT_MS = 5000
 /** One MiB at most waits for a tab that is slow or frozen. */
 const MAX_UNACKED_FRAMES = 64
@@ -24,7 +23,7 @@ export interface TabTransportOptions {
 }
 
 interface Link {
-  unansweredPings: number
+  readonly silence: SilenceWatch
   unacked: number
   received: number
   room?: Deferred | undefined
@@ -41,7 +40,6 @@ export class TabTransport implements NetworkTransport {
   /** Tabs that `disconnect` named. */
   readonly #apart = new Set<string>()
   readonly #erases: EraseRequests
-  readonly #heartbeat: Timer
   readonly #stopWaking: Cancel
   /** `away`: the page was left, and may come back from the back-forward cache. */
   #state: 'open' | 'away' | 'closed' = 'open'
@@ -49,7 +47,6 @@ export class TabTransport implements NetworkTransport {
   constructor({ channelName, localId, runtime, onErase }: TabTransportOptions) {
     this.localId = localId
     this.#runtime = runtime
-    this.#heartbeat = new Timer(runtime)
     this.#erases = new EraseRequests(runtime, (body, to) => this.#post(body, to), onErase)
     this.#channel = new BroadcastChannel(channelName)
     this.#channel.onmessage = ({ data }) => {
@@ -151,7 +148,7 @@ export class TabTransport implements NetworkTransport {
   #receive(message: TabMessage): void {
     const { from } = message
     const link = this.#links.get(from)
-    if (link) link.unansweredPings = 0
+    link?.silence.heard()
     switch (message.type) {
       case 'erase':
       case 'erasing':
@@ -195,8 +192,17 @@ export class TabTransport implements NetworkTransport {
   }
 
   #link(peerId: string): void {
-    this.#links.set(peerId, { unansweredPings: 0, unacked: 0, received: 0 })
-    if (!this.#heartbeat.running) this.#heartbeat.start(PING_INTERVAL_MS, () => this.#beat())
+    const silence = new SilenceWatch(this.#runtime, {
+      ...SILENCE,
+      onQuiet: () => this.#post({ type: 'ping' }, peerId),
+      onDead: () => {
+        // A frozen tab finds the reset when it thaws, and links again.
+        this.#post({ type: 'reset' }, peerId)
+        this.#unlink(peerId, false)
+      },
+    })
+    this.#links.set(peerId, { silence, unacked: 0, received: 0 })
+    silence.start()
     this.#dials.get(peerId)?.resolve()
     this.#dials.delete(peerId)
     this.#erases.tabArrived(peerId)
@@ -209,17 +215,7 @@ export class TabTransport implements NetworkTransport {
     if (!link) return
     this.#links.delete(peerId)
     link.room?.resolve()
-    if (this.#links.size === 0) this.#heartbeat.stop()
+    link.silence.stop()
     this.#events.emit({ type: 'peerDisconnected', peerId, deliberate })
-  }
-
-  #beat(): void {
-    this.#heartbeat.start(PING_INTERVAL_MS, () => this.#beat())
-    for (const [peerId, link] of this.#links) {
-      const isSilent = link.unansweredPings++ >= MAX_UNANSWERED_PINGS
-      // A frozen tab finds the reset when it thaws, and links again.
-      this.#post({ type: isSilent ? 'reset' : 'ping' }, peerId)
-      if (isSilent) this.#unlink(peerId, false)
-    }
   }
 }

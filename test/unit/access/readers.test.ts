@@ -5,9 +5,9 @@ import { Connection } from '../../../src/channel/connection.ts'
 import { decodeFrame } from '../../../src/channel/frame-codec.ts'
 import { encodeGreeting } from '../../../src/channel/greeting.ts'
 import { generateKey, readOnlyKey } from '../../../src/index.ts'
-import { encodeEnvelope } from '../../../src/overlay/message-codec.ts'
 import { encodeLiveUpdates, writeDocumentItem } from '../../../src/sync/items.ts'
 import { createSimulation } from '../../../src/testing/index.ts'
+import { encodeEnvelope } from '../../support/envelopes.ts'
 import {
   cardOf,
   chain,
@@ -17,6 +17,7 @@ import {
   handled,
   joinMock,
   MockMember,
+  PLAIN,
   peerIdsOf,
   textUpdate,
 } from '../../support/mock-member.ts'
@@ -176,11 +177,12 @@ describe.each([
 
   test.each([
     ['no signature', () => Uint8Array.of(0)],
-    ["another key's signature", (speaker) => encodeGreeting(credentialsOf(generateKey()), true, speaker)],
+    ["another key's signature", (speaker) => encodeGreeting(credentialsOf(generateKey()), PLAIN, speaker)],
     ["the peer's own signature", (_, theirs) => theirs.with(0, 0)],
     [
       'a true signature of another handshake',
-      () => encodeGreeting(credentialsOf(key), true, { handshakeHash: new Uint8Array(32), initiator: false }),
+      () =>
+        encodeGreeting(credentialsOf(key), PLAIN, { handshakeHash: new Uint8Array(32), initiator: false }),
     ],
   ])('is dropped for claiming to be a writer with %s', async (_, hello) => {
     const peers = await chain(...setups)

@@ -11,8 +11,9 @@ import { Channel } from '../../../src/channel/channel.ts'
 import { Joiner } from '../../../src/channel/streams.ts'
 import { seal } from '../../../src/crypto/noise.ts'
 import { MemoryTransport } from '../../../src/index.ts'
-import { encodeEnvelope } from '../../../src/overlay/message-codec.ts'
 import { encodeLiveUpdates } from '../../../src/sync/items.ts'
+import { decodeSyncMessage } from '../../../src/sync/messages.ts'
+import { encodeEnvelope } from '../../support/envelopes.ts'
 import {
   chain,
   expectDropped,
@@ -221,4 +222,14 @@ test("a peer whose id is too long is never met, so it can't get others dropped f
   await expectUndisturbed(a, b)
   expect(a.transport.connectedPeers()).toContain(link.localId)
   expect(framesTo).not.toContain(link.localId)
+})
+
+test('a request of a later version is answered with "unsupported", and its sender stays', async () => {
+  const [a] = await chain({})
+  const mock = await joinMock(a)
+  mock.sendSync({ type: 'request', id: 7, request: { type: 'unknown' } })
+  const answers = () =>
+    mock.received.flatMap(({ type, payload }) => (type === 'sync' ? [decodeSyncMessage(payload)] : []))
+  await expect.poll(answers).toContainEqual({ type: 'failure', id: 7, reason: 'unsupported' })
+  expect([mock.isOpen, a.errors()]).toEqual([true, []])
 })

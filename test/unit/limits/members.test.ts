@@ -5,10 +5,12 @@ import { Writer } from '../../../src/base/binary.ts'
 import { concatBytes, utf8 } from '../../../src/base/bytes.ts'
 import * as limits from '../../../src/base/limits.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
-import { encodeAppMessage } from '../../../src/messaging/app-messages.ts'
+import { encodeAppMessage } from '../../../src/messaging/message-data.ts'
 import { Directory } from '../../../src/overlay/directory.ts'
-import { encodeEnvelope, MAX_CARDS } from '../../../src/overlay/message-codec.ts'
+import { MAX_CARDS } from '../../../src/overlay/envelope.ts'
 import { Neighbours } from '../../../src/overlay/neighbours.ts'
+import { SYNC } from '../../../src/sync/message-kinds.ts'
+import { encodeEnvelope } from '../../support/envelopes.ts'
 import {
   cardOf,
   chain,
@@ -36,7 +38,6 @@ function directoryOf(channels = []) {
     localId: 'a',
     readOnly: false,
     report,
-    nextSerial: () => 1,
     localPresence: () => presenceOf('A'),
     onCardsChanged() {},
   }
@@ -138,7 +139,7 @@ test.each([
       send: vi.fn(),
       [ending]: vi.fn(),
     }
-    new Neighbours('a', () => {}).send(channel, { type: 'sync', payload: new Uint8Array(1) }, stream)
+    new Neighbours('a', () => {}).send(channel, { kind: SYNC, payload: new Uint8Array(1) }, stream)
     await expect.poll(() => channel[ending].mock.calls).toMatchObject([[{ code: 'LimitExceeded' }]])
     expect(channel.send).not.toHaveBeenCalled()
   },

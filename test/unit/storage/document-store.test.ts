@@ -34,7 +34,7 @@ test('a start knows every leaf and kind from one listing, and opening reads one 
   expect(await textIn(store, 'a')).toBe('of a')
   expect(adapter.calls).toHaveLength(3)
   for (const id of ids) expect(await textIn(store, id)).toBe(`of ${id}`)
-  expect(events.filter(({ type }) => type === 'added' || type === 'updated')).toEqual([])
+  expect(events.filter(({ type }) => type === 'added')).toEqual([])
 })
 
 test('a summary that two writers left in doubt is repaired once', async () => {

@@ -1,10 +1,8 @@
 import * as Y from 'yjs'
-import * as compression from '../../../src/base/compression.ts'
 import { systemRuntime } from '../../../src/base/runtime.ts'
 import { applyUpdate } from '../../../src/replica/update.ts'
 import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 import { DocumentStore } from '../../../src/storage/document-store.ts'
-import { provideCompression } from '../../../src/storage/lazy-compression.ts'
 
 export const nextTask = () => new Promise((resolve) => setImmediate(resolve))
 
@@ -101,7 +99,6 @@ export async function bytesIn(storage: MemoryStorage) {
 
 export function openStore(adapter, options = {}) {
   const runtime = manualRuntime()
-  provideCompression(compression)
   const store = new DocumentStore({ adapter, storageId: 'space', runtime, ...options })
   const events = []
   store.subscribe((event) => events.push(event))

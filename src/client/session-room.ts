@@ -1,0 +1,66 @@
+import { bytesToHex } from '@noble/hashes/utils.js'
+import type { ReportError } from '../base/errors.ts'
+import type { Credentials } from '../crypto/credentials.ts'
+import type { RoomHandle, SignalingState } from '../transport/transport.ts'
+import type { ClientSettings } from './client-config.ts'
+import type { SessionNetwork } from './session-network.ts'
+
+export interface SessionRoomOwner {
+  readonly report: ReportError
+  /** Undefined until the networking code has loaded. Looking for peers starts before that. */
+  network(): SessionNetwork | undefined
+  onStranger(): void
+  onStatusChanged(): void
+}
+
+/** Has the transport look for a session's members, while the session is online. */
+export class SessionRoom {
+  signaling: SignalingState = 'none'
+  readonly onStranger: () => void
+  readonly #settings: ClientSettings
+  readonly #owner: SessionRoomOwner
+  #handle: RoomHandle | undefined
+  #isJoined = false
+
+  constructor(settings: ClientSettings, owner: SessionRoomOwner) {
+    this.#settings = settings
+    this.#owner = owner
+    this.onStranger = owner.onStranger
+  }
+
+  join({ topic, signalSecret }: Credentials): void {
+    if (this.#isJoined) return
+    const { transport, peerId } = this.#settings
+    const { network, report, onStranger, onStatusChanged } = this.#owner
+    this.#isJoined = true
+    this.#handle = transport.join?.({
+      topic: bytesToHex(topic),
+      secret: signalSecret,
+      members: () => network()?.overlay.graph.adjacency() ?? new Map([[peerId, []]]),
+      relay: (to, signal) => network()?.relaySignal(to, signal) ?? false,
+      onSignalingState: (state) => {
+        if (this.#isJoined) this.signaling = state
+        onStatusChanged()
+      },
+      onStranger,
+      onError: report,
+    })
+    // Joining can report an error, and a listener may have gone offline on hearing it.
+    if (!this.#isJoined) this.leave()
+  }
+
+  leave(): void {
+    this.#isJoined = false
+    this.#handle?.leave()
+    this.#handle = undefined
+    this.signaling = 'none'
+  }
+
+  membersChanged(): void {
+    this.#handle?.membersChanged()
+  }
+
+  receiveSignal(peerId: string, signal: Uint8Array): void {
+    this.#handle?.receiveSignal(peerId, signal)
+  }
+}
