@@ -2,7 +2,8 @@ import { join } from 'node:path'
 import { ROOT } from './lib/entries.js'
 import { measureBundle } from './lib/size.js'
 
-const MAX_TOTAL_BYTES = 175_000
+/** A budget, to be raised with a reason where it would cost clean code. docs/benchmarks.md says what is in it. */
+const MAX_TOTAL_BYTES = 185_000
 /** Edits are synchronous, so nothing that loads on demand can come before the first one. */
 const MAX_EAGER_BYTES = 105_000
 

@@ -21,7 +21,7 @@ export class SilenceWatch {
   readonly #options: SilenceWatchOptions
   readonly #timer: Timer
   #hasHeard = true
-  #hasSpoken = true
+  #hasSpoken = false
   #silentChecks = 0
 
   constructor(runtime: Runtime, options: SilenceWatchOptions) {

@@ -250,7 +250,9 @@ export class Connection {
       // Two things look like faults and are none: a tunnel loses frames whenever its path changes, and after a
       // repeated `open` the first frame may be sealed for the handshake before.
       const isLostInTunnel = this.path.route === 'mesh' && end.error.code === 'NetworkError'
-      const isExcused = isLostInTunnel || (channel === this.#candidate && this.#restarts.failures === 0)
+      const mayBeRepeat =
+        channel === this.#candidate && (this.#restarts.failures === 0 || this.path.route === 'mesh')
+      const isExcused = isLostInTunnel || mayBeRepeat
       this.#restart(channel)
       if (isExcused) return
       this.#endpoint.report(wrapError(end.error.code, what, end.error))

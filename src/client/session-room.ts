@@ -28,7 +28,7 @@ export class SessionRoom {
     this.onStranger = owner.onStranger
   }
 
-  join({ topic, signalSecret }: Credentials): void {
+  join({ topic, signalSecret, key }: Credentials): void {
     if (this.#isJoined) return
     const { transport, peerId } = this.#settings
     const { network, report, onStranger, onStatusChanged } = this.#owner
@@ -36,6 +36,7 @@ export class SessionRoom {
     this.#handle = transport.join?.({
       topic: bytesToHex(topic),
       secret: signalSecret,
+      hasKey: key !== undefined,
       members: () => network()?.overlay.graph.adjacency() ?? new Map([[peerId, []]]),
       relay: (to, signal) => network()?.relaySignal(to, signal) ?? false,
       onSignalingState: (state) => {

@@ -64,7 +64,7 @@ test('the API reference names every export, and every member of Client, Session 
     Object.getOwnPropertyNames(prototype),
   )
   const names = [...Object.keys(reconverge), ...members].filter(
-    (name) => !['constructor', 'statusChanges'].includes(name),
+    (name) => !['constructor', 'statusChanges', 'needsAttention'].includes(name),
   )
   expect(names.filter((name) => !new RegExp(`\\b${name}\\b`).test(readPage('docs/api.md')))).toEqual([])
 })

@@ -130,7 +130,7 @@ export const wireTargets: Target[] = [
     run(random) {
       const bytes = mutateBytes(random, hellos)
       const { readOnly } = decodeGreeting(bytes, credentials, speaker)
-      if (!readOnly) assert.deepEqual(bytes.slice(1, 65), hellos[0].slice(1))
+      if (!readOnly) assert.deepEqual(bytes.slice(1, 65), hellos[0].slice(1, 65))
     },
   },
   {

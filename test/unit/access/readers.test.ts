@@ -268,7 +268,7 @@ function endpointOf(mock: MockMember, localId: string) {
     onTraffic: ignore,
     onStranger: ignore,
   }
-  return { runtime: systemRuntime, localId, credentials: mock.credentials, autoSync: true, ...callbacks }
+  return { runtime: systemRuntime, localId, credentials: mock.credentials, ...PLAIN, ...callbacks }
 }
 
 function tunnelPath(mock: MockMember, from: string, to: string) {

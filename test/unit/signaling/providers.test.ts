@@ -1,4 +1,6 @@
-import { expect, test } from 'vitest'
+import { generateKey } from 'reconverge'
+import { createNodeClient } from 'reconverge/node'
+import { expect, onTestFinished, test } from 'vitest'
 import { MeshHarness } from '../transport/mesh-harness.ts'
 import { SignalingBus } from './bus.ts'
 
@@ -71,4 +73,20 @@ test.each([
   expect(a.errors).toMatchObject([
     { code: 'NetworkError', message: expect.stringContaining('blocked: spam') },
   ])
+})
+
+test('only a session with a key uses a provider that needs one', async () => {
+  const bus = Object.assign(new SignalingBus(), { needsKey: true })
+  const client = createNodeClient({ signaling: bus })
+  onTestFinished(() => client.close())
+  const errors = []
+  for (const [id, options] of Object.entries({
+    open: {},
+    typed: { password: 'x' },
+    keyed: { key: generateKey() },
+  })) {
+    client.createSession(id, options).subscribe(({ error }) => error && errors.push(`${id} ${error.code}`))
+  }
+  await expect.poll(() => errors).toEqual(['open InvalidArgument', 'typed InvalidArgument'])
+  expect(bus.topics.size).toBe(1)
 })
