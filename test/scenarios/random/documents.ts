@@ -1,4 +1,5 @@
-import type { Session } from 'reconverge'
+import type { CollaborativeDoc, JsonDoc, RichTextDoc, Session, TextDoc } from 'reconverge'
+import type * as Y from 'yjs'
 import type { Dice } from './dice.ts'
 
 // Every edit adds or removes a token, a character that is used nowhere else. Whether a peer has an edit can
@@ -6,8 +7,9 @@ import type { Dice } from './dice.ts'
 
 const TOKENS = /[\u4e00-\u9fff]/g
 
-export const DOCUMENT_IDS = ['text', 'rich', 'json', 'yjs'] as const
-export type DocumentId = (typeof DOCUMENT_IDS)[number]
+export const DOCUMENT_IDS = ['text', 'rich', 'json', 'yjs']
+/** Every app that adopts this document does so with `gc: false`. */
+export const HISTORY_ID = 'history'
 
 export function nthToken(index: number) {
   return String.fromCharCode(0x4e00 + index)
@@ -19,7 +21,6 @@ export function tokensIn(contents: string): string[] {
 
 /** One way of editing every kind of document. */
 export interface Editor {
-  readonly loaded: Promise<void>
   contents(): string
   add(token: string, dice: Dice): void
   remove(token: string): void
@@ -27,13 +28,23 @@ export interface Editor {
   rearrange(dice: Dice): void
 }
 
-export function openEditor(session: Session, id: DocumentId): Editor {
-  if (id === 'json') return jsonEditor(session)
-  if (id === 'yjs') return yjsEditor(session)
-  const rich = id === 'rich' ? session.openRichTextDoc(id) : undefined
-  const doc = rich ?? session.openTextDoc(id, { initial: 'seed' })
+export interface Opened {
+  readonly ydoc: Y.Doc
+  readonly loaded: Promise<void>
+  readonly editor: Editor
+}
+
+export function openDocument(session: Session, id: string): Opened {
+  const opened = (doc, editorOf) => ({ ydoc: doc.ydoc, loaded: doc.loaded, editor: editorOf(doc) })
+  if (id === 'json') return opened(session.openJsonDoc(id), jsonEditor)
+  if (id === 'yjs') return opened(session.openYDoc(id), yjsEditor)
+  if (id === 'rich') return opened(session.openRichTextDoc(id), textEditor)
+  return opened(session.openTextDoc(id, { initial: 'seed' }), textEditor)
+}
+
+function textEditor(doc: TextDoc | RichTextDoc): Editor {
+  const rich = 'format' in doc ? doc : undefined
   return {
-    loaded: doc.loaded,
     contents: () => (rich ? JSON.stringify(rich.getSpans()) : doc.getText()),
     add: (token, dice) => doc.insert(dice.below(doc.length + 1), token + 'x'.repeat(dice.below(3))),
     remove: (token) => doc.delete(doc.getText().indexOf(token), 1),
@@ -48,11 +59,9 @@ export function openEditor(session: Session, id: DocumentId): Editor {
   }
 }
 
-function jsonEditor(session: Session): Editor {
-  const doc = session.openJsonDoc('json')
+function jsonEditor(doc: JsonDoc): Editor {
   const list = () => (doc.get('list') ?? []) as string[]
   return {
-    loaded: doc.loaded,
     contents: () => JSON.stringify([list(), doc.keys('map'), doc.get('count'), doc.get('last')]),
     add: (token, dice) => (dice.chance(0.5) ? doc.push('list', token) : doc.set(['map', token], true)),
     remove: (token) => doc.delete(list().includes(token) ? ['list', list().indexOf(token)] : ['map', token]),
@@ -65,12 +74,10 @@ function jsonEditor(session: Session): Editor {
   }
 }
 
-function yjsEditor(session: Session): Editor {
-  const { ydoc, loaded } = session.openYDoc('yjs')
+function yjsEditor({ ydoc }: CollaborativeDoc): Editor {
   const array = ydoc.getArray<string>('array')
   const map = ydoc.getMap('map')
   return {
-    loaded,
     contents: () => JSON.stringify([array.toArray(), map.get('last')]),
     add: (token, dice) => array.insert(dice.below(array.length + 1), [token]),
     remove: (token) => array.delete(array.toArray().indexOf(token)),

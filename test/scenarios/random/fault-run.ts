@@ -1,18 +1,29 @@
 import { isDeepStrictEqual } from 'node:util'
+import type { Client } from 'reconverge'
 import { createSimulation, type Simulation } from 'reconverge/testing'
-import { Actor, type Edit } from './actor.ts'
+import type { Actor, Edit } from './actor.ts'
 import { Dice } from './dice.ts'
-import { DOCUMENT_IDS, nthToken, tokensIn } from './documents.ts'
+import { nthToken, tokensIn } from './documents.ts'
+import { faultsOf } from './faults.ts'
+import { Promises } from './oracle/promises.ts'
+import { copyDisk, reload } from './oracle/reload.ts'
+import { WORKLOADS, type Workload } from './workloads.ts'
+
+export { WORKLOADS }
 
 const STEPS = 40
+const MIN_PEERS = 3
 
-/** Three to eight peers edit every kind of document under random faults. Rejects if a guarantee is broken. */
-export async function runRandomFaults(seed: number) {
-  const run = new FaultRun(seed)
+/** Peers edit under random faults. Rejects if a guarantee is broken, and else resolves with how the run went. */
+export async function runRandomFaults(seed: number, name: keyof typeof WORKLOADS) {
+  const workload = WORKLOADS[name](seed)
+  const run = new FaultRun(seed, workload)
   try {
-    await run.play()
+    const root = await run.play()
+    return { root, steps: run.log, traffic: run.sim.traffic() }
   } catch (cause) {
-    throw new Error(`Seed ${seed}: ${cause.message}\nSteps: ${run.log.join('; ')}`, { cause })
+    const problem = `Seed ${seed} (${workload.description}): ${cause.message}`
+    throw new Error(`${problem}\nSteps: ${run.log.join('; ')}`, { cause })
   } finally {
     await run.sim.close()
   }
@@ -27,32 +38,49 @@ class FaultRun {
   readonly log: string[] = []
   readonly #dice: Dice
   readonly #actors: Actor[] = []
+  /** Those that have crashed too. */
+  readonly #everyActor: Actor[] = []
   readonly #flushed = new Set<Edit>()
   readonly #removed = new Set<string>()
   readonly #deletedDocuments: string[] = []
-  /** Each time `whenSynced` resolved: the other peer's disk at that moment, and what it had to hold. */
-  readonly #promises: { claim: string; disk: Map<string, Uint8Array>; edits: Edit[] }[] = []
+  readonly #workload: Workload
+  readonly #promises: Promises
   readonly #violations: string[] = []
   /** What the faults so far are bound to cause. Any other error is a bug. */
   readonly #expectedErrors = new Set(['ConnectionFailed'])
   #tokens = 0
 
-  constructor(seed: number) {
+  constructor(seed: number, workload: Workload) {
     const dice = new Dice(`faults ${seed}`)
     this.#dice = dice
+    this.#workload = workload
     this.sim = createSimulation({
       seed,
       latencyMs: [1, dice.pick([5, 80, 300])],
       diskLatencyMs: [0, dice.pick([0, 5, 100])],
       maxLinks: dice.pick([2, 3, 12, 12]),
     })
-    for (let index = 0, count = 3 + dice.below(6); index < count; index++) {
+    this.#promises = new Promises(this.sim, workload)
+    const count = MIN_PEERS + dice.below(workload.maxPeers - MIN_PEERS + 1)
+    for (let index = 0; index < count; index++) {
       const peerId = dice.chance(0.3) ? `fixed-${index}` : undefined
-      this.#actors.push(this.#watch(new Actor(this.sim.addClient({ userName: `p${index}`, peerId }))))
+      this.#actors.push(this.#start(this.sim.addClient({ userName: `p${index}`, peerId })))
     }
   }
 
   async play() {
+    // A broken promise is often why the peers never settle, and it says more, so its error wins.
+    await this.#playSteps().finally(() => this.#checkPromises())
+    const root = await this.#checkOutcome()
+    await this.#checkDisks()
+    expectNone('Along the way', [
+      ...this.#violations,
+      ...this.#everyActor.flatMap(({ problems }) => problems),
+    ])
+    return root
+  }
+
+  async #playSteps() {
     const { sim } = this
     const dice = this.#dice
     await sim.advance(dice.pick([0, 3000]))
@@ -60,7 +88,7 @@ class FaultRun {
       const actor = dice.pick(this.#actors)
       if (dice.chance(0.3)) await this.#fault(actor)
       else if (dice.chance(0.35)) this.#call(actor)
-      else this.#edit(actor)
+      else for (let count = this.#workload.editsInStep(); count > 0; count--) this.#edit(actor)
       if (dice.chance(0.3)) continue
       await sim.advance(dice.below(dice.pick([20, 300, 300, 2000, 12_000])))
       for (const each of this.#actors) this.#checkClaims(each)
@@ -75,17 +103,16 @@ class FaultRun {
     await sim.until(this.#flush(loner))
     await loner.session.connect()
     await sim.settle()
-
-    await this.#checkOutcome()
-    await this.#checkPromises()
-    expectNone('Along the way', this.#violations)
   }
 
   #note(actor: Actor, what: string) {
     this.log.push(`${Math.round(this.sim.now)} ${actor.client.userName} ${what}`)
   }
 
-  #watch(actor: Actor) {
+  #start(client: Client, reusesId = false) {
+    const actor = this.#workload.startApp(client, reusesId)
+    actor.note = (what) => this.#note(actor, what)
+    this.#everyActor.push(actor)
     actor.session.subscribe((event) => {
       if (event.type === 'status' && event.status.sync === 'synced') this.#checkClaims(actor)
       if (event.type !== 'error' || this.#expectedErrors.has(event.error.code)) return
@@ -98,18 +125,19 @@ class FaultRun {
 
   #edit(actor: Actor, kind = this.#dice.pick(['add', 'add', 'add', 'remove', 'rearrange'])) {
     const dice = this.#dice
-    const documentId = dice.pick(DOCUMENT_IDS)
-    const editor = actor.open(documentId)
-    const removes = kind === 'remove'
-    const token = removes ? dice.pick(tokensIn(editor.contents())) : nthToken(this.#tokens++)
-    if (token === undefined) return
-    this.#note(actor, `${kind} ${documentId} ${token}`)
-    if (kind === 'rearrange') return editor.rearrange(dice)
-    if (removes) {
-      this.#removed.add(token)
-      editor.remove(token)
-    } else editor.add(token, dice)
-    actor.edits.push({ documentId, token, removes })
+    const documentId = dice.pick(actor.documentIds)
+    actor.edit(documentId, (editor) => {
+      const removes = kind === 'remove'
+      const token = removes ? dice.pick(tokensIn(editor.contents())) : nthToken(this.#tokens++)
+      if (token === undefined) return
+      this.#note(actor, `${kind} ${documentId} ${token}`)
+      if (kind === 'rearrange') return editor.rearrange(dice)
+      if (removes) {
+        this.#removed.add(token)
+        editor.remove(token)
+      } else editor.add(token, dice)
+      actor.edits.push({ documentId, token, removes })
+    })
   }
 
   /** These calls may well fail under faults. What matters is what they promise when they don't. */
@@ -123,7 +151,7 @@ class FaultRun {
     const call = dice.pick(['flush', 'flush', 'whenSynced', 'whenSynced', 'closeDoc', 'deleteDoc'])
     this.#note(actor, call)
     if (call === 'flush') this.#flush(actor).catch(ignoreFailure)
-    if (call === 'closeDoc') actor.close(dice.pick(DOCUMENT_IDS))
+    if (call === 'closeDoc') actor.close(dice.pick(actor.documentIds))
     if (call === 'whenSynced') this.#whenSynced(actor, this.#another(actor)).catch(ignoreFailure)
     if (call !== 'deleteDoc') return
     const id = `scrap ${this.#tokens++}`
@@ -137,15 +165,13 @@ class FaultRun {
 
   async #flush(actor: Actor) {
     const edits = [...actor.edits]
-    await actor.session.flush()
+    await this.#promises.watch('flush', actor.session.flush(), actor, actor)
     for (const edit of edits) this.#flushed.add(edit)
   }
 
-  async #whenSynced(actor: Actor, other: Actor) {
-    const edits = [...actor.edits]
-    await actor.session.whenSynced({ peerId: other.client.peerId })
-    const claim = `whenSynced of ${actor.client.userName} with ${other.client.userName} at ${this.sim.now}`
-    this.#promises.push({ claim, edits, disk: new Map(this.sim.deviceOf(other.client).disk.entries) })
+  #whenSynced(actor: Actor, other: Actor) {
+    const call = actor.session.whenSynced({ peerId: other.client.peerId })
+    return this.#promises.watch('whenSynced', call, actor, other)
   }
 
   #another(actor: Actor) {
@@ -155,43 +181,13 @@ class FaultRun {
   async #fault(actor: Actor) {
     const { sim } = this
     const dice = this.#dice
-    const { client, session } = actor
+    const { client } = actor
     const other = this.#another(actor).client
     const faults = {
-      partition: () => sim.partition(this.#actors.filter(() => dice.chance(0.5)).map((each) => each.client)),
-      heal: () => sim.heal({ wake: dice.chance(0.5) }),
-      cut: () => sim.cut(client, other),
-      stall: () => sim.stall(client, other),
-      block: () => sim.block(client, other),
-      throttle: () => sim.throttle(client, dice.pick([2000, 50_000, Infinity])),
-      freeze: () => sim.freeze(client),
-      thaw: () => this.#actors.map((each) => sim.thaw(each.client)),
-      stopSignaling: () => sim.stopSignaling(),
-      startSignaling: () => sim.startSignaling(),
-      failStorage: () => {
-        const operations = dice.pick([
-          ['set'],
-          ['remove'],
-          ['get'],
-          ['set', 'remove', 'get', 'keys'],
-        ] as const)
-        this.#expectedErrors.add('StorageError')
-        // A peer that can't read a document differs, and no repair changes that.
-        if (operations.includes('get')) this.#expectedErrors.add('SyncError')
-        sim.failStorage(client, {
-          operations,
-          times: dice.pick([1, 3, Infinity]),
-          error: dice.pick([null, undefined]),
-        })
-      },
-      repairStorage: () => this.#actors.map((each) => sim.repairStorage(each.client)),
-      disconnect: () => void session.disconnect(),
-      connect: () => this.#actors.map((each) => each.session.connect()),
+      ...faultsOf({ sim, dice, actors: this.#actors, expectedErrors: this.#expectedErrors }, actor, other),
       restart: async () => {
         const restarted = await sim.restart(client)
-        this.#actors[this.#actors.indexOf(actor)] = this.#watch(
-          new Actor(restarted, restarted.peerId === client.peerId),
-        )
+        this.#actors[this.#actors.indexOf(actor)] = this.#start(restarted, restarted.peerId === client.peerId)
       },
     }
     const name = dice.pick([...Object.keys(faults), 'restart', 'heal'])
@@ -213,7 +209,7 @@ class FaultRun {
     await sim.until(Promise.all(this.#actors.map((actor) => this.#flush(actor))))
   }
 
-  #lacking(edits: Iterable<Edit>, contentsOf: (id: Edit['documentId']) => string | undefined) {
+  #lacking(edits: Iterable<Edit>, contentsOf: (id: string) => string | undefined) {
     return [...edits].filter(({ documentId, token, removes }) => {
       const present = contentsOf(documentId)?.includes(token)
       return removes ? present === true : present === false && !this.#removed.has(token)
@@ -229,12 +225,17 @@ class FaultRun {
       const byStatus = session.status.sync === 'synced' && direct.some((peer) => peer.peerId === peerId)
       if (other === actor || other.reusesId || !(byStatus || session.sync.getPeerState(peerId)?.inSync))
         continue
-      const lacking = this.#lacking(actor.edits, (id) => other.peek(id))
+      const lacking = this.#lacking(actor.edits, (id) => other.peek(id)?.editor.contents())
       if (lacking.length === 0) continue
       this.#violations.push(
         `${client.userName} claimed to be synced at ${this.sim.now}, but ${userName} lacked ${JSON.stringify(lacking)}`,
       )
     }
+  }
+
+  async #checkPromises() {
+    const broken = await this.#promises.findBroken((edits, contentsOf) => this.#lacking(edits, contentsOf))
+    if (broken) throw new Error(broken)
   }
 
   async #checkOutcome() {
@@ -247,7 +248,7 @@ class FaultRun {
         })),
       ),
     )
-    const [{ contents, documents }] = states
+    const [{ root, contents, documents }] = states
     const differing = states.find((state) => !isDeepStrictEqual(state, states[0]))
     expectNone('Peers differ after healing', differing ? [states[0], differing] : [])
     expectNone(
@@ -263,20 +264,25 @@ class FaultRun {
       'Edits are there twice',
       tokens.filter((token, index) => tokens.indexOf(token) < index),
     )
+    return root
   }
 
-  /** Starts a lone client on each copy of a disk. */
-  async #checkPromises() {
-    const sim = createSimulation()
-    for (const { claim, disk, edits } of this.#promises) {
-      const client = sim.addClient({ signaling: false })
-      for (const [key, value] of disk) sim.deviceOf(client).disk.entries.set(key, value)
-      const contents = await sim.until(new Actor(client).readAll())
-      expectNone(
-        `Not stored at the ${claim}`,
-        this.#lacking(edits, (id) => contents[id]),
-      )
+  /** Values, attributes and their order too are the same on every disk, and `verify` says so. */
+  async #checkDisks() {
+    const shown = []
+    for (const { client } of this.#actors) {
+      const { pictures } = await reload(copyDisk(this.sim, client), this.#workload)
+      shown.push([...pictures].flatMap(([id, { visible }]) => visible.map((cell) => `${id}: ${cell}`)))
     }
-    await sim.close()
+    for (const cells of shown) {
+      const index = (cells.length > shown[0].length ? cells : shown[0]).findIndex(
+        (_, at) => cells[at] !== shown[0][at],
+      )
+      expectNone('Disks differ after healing', index < 0 ? [] : [shown[0][index], cells[index]])
+    }
+    // Opening a tunnel over many slow links can take longer than `verify` waits.
+    const [{ session }] = this.#actors
+    const neighbour = session.peers().find(({ via }) => via === 'direct')
+    expectNone('Verifying finds differences', await this.sim.until(session.verify(neighbour.peerId)))
   }
 }

@@ -1,4 +1,4 @@
-import { test, vi } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { runRandomFaults } from './fault-run.ts'
 
 // Handshakes would take a third of the time. Node's X25519 gives the same bytes.
@@ -7,8 +7,18 @@ vi.mock('../../../src/crypto/x25519.ts', () => import('../support/native-x25519.
 /** A repeated `open` makes a sound frame look damaged; a mended disk still waits for its retry. */
 const HARD_SEEDS = [116, 825]
 
+const firstSeeds = (count: number) => Array.from({ length: count }, (_, index) => index + 1)
+
 // `npm run soak` runs any number of seeds.
-test.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...HARD_SEEDS])(
+test.each([...firstSeeds(100), ...HARD_SEEDS])(
   'peers converge under random faults, lose no flushed edit and never claim a false sync (seed %i)',
-  runRandomFaults,
+  (seed) => runRandomFaults(seed, 'handles'),
 )
+
+test.each(firstSeeds(60))('so do peers that edit through ydoc (seed %i)', (seed) =>
+  runRandomFaults(seed, 'ydoc'),
+)
+
+test.each(firstSeeds(5))('a run through ydoc is decided by its seed alone (seed %i)', async (seed) => {
+  expect(await runRandomFaults(seed, 'ydoc')).toEqual(await runRandomFaults(seed, 'ydoc'))
+})

@@ -1,3 +1,4 @@
+import { Session } from 'reconverge'
 import { afterEach, expect, test, vi } from 'vitest'
 import { PeerSync } from '../../../src/sync/peer-sync.ts'
 import { runRandomFaults } from './fault-run.ts'
@@ -27,11 +28,11 @@ afterEach(() => {
   sabotage.leafWithoutDeletions = false
 })
 
-async function runSeeds() {
-  for (let seed = 1; seed <= 5; seed++) await runRandomFaults(seed)
+async function runSeeds(workload: 'handles' | 'ydoc' = 'handles') {
+  for (let seed = 1; seed <= 5; seed++) await runRandomFaults(seed, workload)
 }
 
-test('the seeds used here pass while nothing is broken', runSeeds)
+test('the seeds used here pass while nothing is broken', () => runSeeds())
 
 test('the random fault test fails when anti-entropy is switched off', async () => {
   vi.spyOn(PeerSync.prototype, 'pull').mockResolvedValue()
@@ -42,3 +43,11 @@ test('the random fault test fails when the delete set is left out of the leaf', 
   sabotage.leafWithoutDeletions = true
   await expect(runSeeds()).rejects.toThrow(/Peers differ after healing/)
 })
+
+test.each(['flush', 'whenSynced'] as const)(
+  'the random fault test fails when %s resolves at once',
+  async (call) => {
+    vi.spyOn(Session.prototype, call).mockResolvedValue()
+    await expect(runSeeds('ydoc')).rejects.toThrow(`Not stored at the ${call}`)
+  },
+)

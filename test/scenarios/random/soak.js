@@ -15,18 +15,22 @@ const nativeX25519 = {
   enforce: 'pre',
   resolveId: (id) => (id === './x25519.ts' ? join(import.meta.dirname, '../support/native-x25519.js') : null),
 }
-const { runRandomFaults } = await importSource(join(import.meta.dirname, 'fault-run.ts'), [nativeX25519])
-const failed = []
+const { runRandomFaults, WORKLOADS } = await importSource(join(import.meta.dirname, 'fault-run.ts'), [
+  nativeX25519,
+])
+const failed = new Set()
 for (let done = 1; done <= Number(count); done++) {
   const seed = Number(first) + done - 1
-  await runRandomFaults(seed).catch((error) => {
-    failed.push(seed)
-    console.error(error.message)
-  })
+  for (const workload of Object.keys(WORKLOADS)) {
+    await runRandomFaults(seed, workload).catch((error) => {
+      failed.add(seed)
+      console.error(error.message)
+    })
+  }
   if (done % REPORT_EVERY === 0 || done === Number(count))
-    console.log(`${done} seeds run, ${failed.length} failed`)
+    console.log(`${done} seeds run, ${failed.size} failed`)
 }
-if (failed.length > 0) {
-  console.error(`Failed: ${failed.join(' ')}. Repeat one with: npm run soak -- 1 ${failed[0]}`)
+if (failed.size > 0) {
+  console.error(`Failed: ${[...failed].join(' ')}. Repeat one with: npm run soak -- 1 ${[...failed][0]}`)
   process.exitCode = 1
 }

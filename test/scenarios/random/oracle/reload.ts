@@ -1,0 +1,36 @@
+import type { Client } from 'reconverge'
+import { createSimulation, type Simulation } from 'reconverge/testing'
+import * as Y from 'yjs'
+import { HISTORY_ID } from '../documents.ts'
+import type { Workload } from '../workloads.ts'
+import { Picture } from './picture.ts'
+
+export type Disk = Map<string, Uint8Array>
+
+/** What a crash of `client` would leave now. */
+export function copyDisk(sim: Simulation, client: Client): Disk {
+  return new Map(sim.deviceOf(client).disk.entries)
+}
+
+/** What the app shows when it starts alone on `disk`. Rejects if it gets an error. */
+export async function reload(disk: Disk, workload: Workload) {
+  const sim = createSimulation()
+  const client = sim.addClient({ signaling: false })
+  for (const [key, value] of disk) sim.deviceOf(client).disk.entries.set(key, value)
+  const app = workload.startApp(client, false)
+  const errors: Error[] = []
+  app.session.subscribe((event) => event.type === 'error' && errors.push(event.error))
+
+  // Opened as plain Yjs first, so that no `initial` content can stand in for what was lost.
+  const pictures = new Map<string, Picture>()
+  for (const id of app.documentIds) {
+    const doc = app.session.openYDoc(id, { ydoc: id === HISTORY_ID ? new Y.Doc({ gc: false }) : undefined })
+    await sim.until(doc.loaded)
+    pictures.set(id, new Picture(doc.ydoc))
+    app.session.closeDoc(id)
+  }
+  const contents = await sim.until(app.readAll())
+  await sim.close()
+  if (errors.length > 0) throw new Error(`Reloading reported: ${errors[0].message}`, { cause: errors[0] })
+  return { pictures, contents }
+}
