@@ -33,6 +33,11 @@ export class LocalEdits {
     return this.#unstorable[0]?.what
   }
 
+  /** Whether `take` may have anything to give, besides updates that Yjs holds back. */
+  get hasAny(): boolean {
+    return this.#unfinished.size > 0 || !this.#changes.isEmpty
+  }
+
   begin(transaction: Y.Transaction): void {
     this.#unfinished.add(transaction)
   }
@@ -70,8 +75,15 @@ export class LocalEdits {
     this.#takenPending = []
   }
 
-  encode(changes: Changes): Update {
-    return changes.encodeWith(this.#ydoc, (item, from) => this.#storable(item, from))
+  /** `isFaithful` says that the update holds every item as the view now has it. */
+  encode(changes: Changes): { update: Update; isFaithful: boolean } {
+    let isFaithful = true
+    const update = changes.encodeWith(this.#ydoc, (item, from) => {
+      const storable = this.#storable(item, from)
+      isFaithful &&= storable === item
+      return storable
+    })
+    return { update, isFaithful }
   }
 
   /** Where nothing is lost, as with an `undefined` attribute, the view takes the stored form too. */

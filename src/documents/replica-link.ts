@@ -2,20 +2,23 @@ import type * as Y from 'yjs'
 import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { MAX_EDIT_BYTES } from '../base/limits.ts'
 import { Changes } from '../replica/changes.ts'
-import { areInConflict } from '../replica/conflict.ts'
-import { hasContent, keepsHistory, keepsMoreThan } from '../replica/kept-history.ts'
+import { keepsHistory, keepsMoreThan } from '../replica/kept-history.ts'
 import { type DocumentKind, kindsOf } from '../replica/kinds.ts'
-import { Replica, type ReplicaChange } from '../replica/replica.ts'
+import { Replica, type ReplicaChange, type View } from '../replica/replica.ts'
 import { applyUpdate, type Update } from '../replica/update.ts'
-import { clockOf, pendingUpdates, runningTransaction, structsByClient } from '../replica/yjs-internals.ts'
+import { pendingUpdates, runningTransaction } from '../replica/yjs-internals.ts'
+import { contradicts, noteHandedIn, wantsHistory } from './adoption.ts'
+import { staysAsEncoded } from './exactness.ts'
 import { LocalEdits } from './local-edits.ts'
-import { FIRST_SEED_CLIENT, historyMarker, kindMarker } from './seed.ts'
+import { historyMarker, kindMarker } from './seed.ts'
 
 /** The origin of every transaction that brings the replica's updates into a view. */
 const FROM_REPLICA: unique symbol = Symbol('reconverge replica')
 
-/** For a `Y.Doc` that was open before, the clocks up to which a replica took its edits. */
-const handedIn = /* @__PURE__ */ new WeakMap<Y.Doc, { id: string; clocks: Map<number, number> }>()
+/** Told by identity, since an app's observer may pass the origin on to an edit of its own. */
+const shownBy = /* @__PURE__ */ new WeakMap<Y.Transaction, ReplicaLink>()
+/** Updates that a view has already. A handle that was closed while loading may share its replica with its successor. */
+const knownTo = /* @__PURE__ */ new WeakMap<Update, ReplicaLink>()
 
 export interface LinkOptions {
   readonly id: string
@@ -28,27 +31,27 @@ export interface LinkOptions {
 }
 
 /**
- * Joins a view's `Y.Doc` to a replica: local edits go down in batches, and all else comes up after the
- * replica took it. Until `moveTo`, the replica is a private one.
+ * Joins a view's `Y.Doc` to a replica: local edits go down in batches, and all else comes up once the replica
+ * knows it to be sound. Until `moveTo`, the replica is a private one.
  */
-export class ReplicaLink {
+export class ReplicaLink implements View {
   readonly edits: LocalEdits
   readonly #options: LinkOptions
-  /** A handle that was closed while loading hands in its edits while its successor is on the same replica. */
-  readonly #own = new WeakSet<Update>()
-  readonly #shown = new WeakSet<Y.Transaction>()
-  /** A reader's edits, which stay in the view. */
-  readonly #refused = new Changes()
   #replica: Replica
-  #unsubscribe: () => void
-  #untaken = new Changes()
-  /** What came from the replica since the last commit. */
-  #received = new Changes()
+  #leave: (() => void)[]
+  #untaken: Changes | undefined
+  /** A reader's edits, which stay in the view. */
+  #refused: Changes | undefined
+  /** What came from the replica's working copy since the last commit. */
+  #received: Changes | undefined
   /** Why the last commit failed. Its edits are tried again with the next. */
   #commitFailure: SdkError | undefined
   /** Why the view and the replica differ for as long as this link lasts. */
   #lastingFailure: SdkError | undefined
   #reported: string | undefined
+  /** The view may differ from the replica in a way that is no fault, so the replica can't read from it. */
+  #mayDiffer = false
+  #deferredShows = 0
   #commitQueued = false
   #kindIsKnown = false
   #isDetached = false
@@ -57,7 +60,7 @@ export class ReplicaLink {
     this.#options = options
     this.edits = new LocalEdits(options.ydoc)
     this.#replica = new Replica(options.report)
-    this.#unsubscribe = this.#replica.subscribe(this.#onChange)
+    this.#leave = [this.#replica.subscribe(this.#onChange), this.#replica.readFrom(this)]
   }
 
   get replica(): Replica {
@@ -69,7 +72,7 @@ export class ReplicaLink {
     const { id, ydoc } = this.#options
     const what = this.edits.unstorable
     if (what === undefined) {
-      const isRefused = !this.#refused.isEmpty && !this.#refused.areIn(this.#replica.doc, ydoc)
+      const isRefused = this.#refused && !this.#refused.areIn(this.#replica.doc, ydoc)
       return this.#commitFailure ?? this.#lastingFailure ?? (isRefused ? readOnlyEdit(id) : undefined)
     }
     const outcome = 'Storage and peers have null in its place, and all other edits. Delete or replace it'
@@ -90,9 +93,8 @@ export class ReplicaLink {
     })
   }
 
-  /** Told by identity, since an app's observer may pass the origin on to an edit of its own. */
   isFromReplica(transaction: Y.Transaction): boolean {
-    return this.#shown.has(transaction)
+    return shownBy.get(transaction) === this
   }
 
   /** Hands the edits made so far to the replica. The `last` commit takes those of a running transaction too. */
@@ -101,16 +103,19 @@ export class ReplicaLink {
     const { id, readOnly, report } = this.#options
     const taken = this.edits.take(last)
     if (taken && readOnly) {
+      this.#mayDiffer = true
+      this.#refused ??= new Changes()
       this.#refused.add(taken.changes)
       report(readOnlyEdit(id))
       this.#options.onUnsavedChanged()
     } else if (!readOnly) {
       try {
         this.#keepHistoryIfWanted(taken?.changes)
-        if (taken) this.#handIn([this.edits.encode(taken.changes), ...taken.pending])
+        if (taken) this.#handIn(taken.changes, taken.pending)
         this.#commitFailure = undefined
         this.#checkReceived()
       } catch (cause) {
+        this.#mayDiffer = true
         if (taken) this.edits.putBack(taken.changes)
         this.#commitFailure = wrapError(
           'StorageError',
@@ -122,17 +127,24 @@ export class ReplicaLink {
     }
   }
 
+  exactDoc(): Y.Doc | undefined {
+    const { ydoc } = this.#options
+    if (this.#mayDiffer || runningTransaction(ydoc)) return undefined
+    if (this.edits.hasAny) this.commit()
+    const differs = this.#mayDiffer || this.edits.hasAny || this.#deferredShows > 0
+    return differs || pendingUpdates(ydoc).length > 0 ? undefined : ydoc
+  }
+
+  take(update: Update, onApplied: (changes: Changes) => void): void {
+    knownTo.set(update, this)
+    this.#show([update], onApplied)
+  }
+
   /** Whether what the view had before loading contradicts what is stored, so that the two can't be merged. */
   contradicts(stored: Replica): boolean {
-    this.commit()
     const { id, ydoc, report } = this.#options
-    const earlier = handedIn.get(ydoc)
-    const overlaps = [...structsByClient(this.#replica.doc).keys()].some((client) => {
-      const known = earlier?.id === id ? (earlier.clocks.get(client) ?? 0) : 0
-      const shared = Math.min(clockOf(this.#replica.doc, client), clockOf(stored.doc, client))
-      return client < FIRST_SEED_CLIENT && shared > known
-    })
-    return overlaps && areInConflict(this.#replica.state(), stored.state(), report)
+    this.commit()
+    return contradicts(id, ydoc, this.#replica, stored, report)
   }
 
   /**
@@ -142,86 +154,117 @@ export class ReplicaLink {
   moveTo(shared: Replica, seed: Update | undefined, merge: (showStored: () => void) => void): void {
     this.commit()
     const early = this.#replica
+    const hasEarly = !early.isEmpty || early.isWaiting
+    const [earlyState, bringsHistory] = hasEarly ? [early.state(), keepsHistory(early.doc)] : [[], false]
     const isNew = shared.isEmpty
-    this.#unsubscribe()
+    for (const leave of this.#leave) leave()
     this.#replica = shared
     this.#kindIsKnown = false
-    this.#unsubscribe = shared.subscribe(this.#onChange)
+    this.#leave = [shared.subscribe(this.#onChange)]
     const stored = [...shared.history()]
     if (seed && isNew && !this.#options.readOnly) {
       stored.push(seed)
       this.#applyUnseen(seed)
     }
-    if (!early.isEmpty || early.isWaiting) for (const update of early.state()) this.#applyUnseen(update)
-    if (stored.length > 0) merge(() => this.#show(stored))
+    for (const update of earlyState) this.#applyUnseen(update)
+    let isShown = stored.length === 0
+    const onShown = (): void => {
+      isShown = true
+    }
+    if (!isShown) merge(() => this.#show(stored, onShown))
     this.commit()
-    if (!isNew && keepsHistory(early.doc)) this.#restoreHistory()
+    if (bringsHistory && !isNew) this.#restoreHistory()
+    if (this.#isDetached) return
+    if (isShown) this.#leave.push(shared.readFrom(this))
+    else shared.checkPreloaded()
   }
 
   /** The whole view, also what the replica doesn't have yet or has let go of. */
   viewState(): Update[] {
     const { ydoc } = this.#options
-    return [new LocalEdits(ydoc).encode(Changes.everything(ydoc)), ...pendingUpdates(ydoc)]
+    return [new LocalEdits(ydoc).encode(Changes.everything(ydoc)).update, ...pendingUpdates(ydoc)]
   }
 
   /** One update with the local edits since the last call, if there were any. */
   takeLocalEdits(): Update | undefined {
     this.commit()
     const changes = this.#untaken
-    this.#untaken = new Changes()
-    if (changes.isEmpty) return undefined
-    return this.#isDetached ? this.edits.encode(changes) : changes.encode(this.#replica.doc)
+    this.#untaken = undefined
+    if (!changes || changes.isEmpty) return undefined
+    return this.#isDetached ? this.edits.encode(changes).update : changes.encode(this.#replica.doc)
   }
 
   /** Lets go of the replica, so that the session can free it. `wasStored` says that it was the session's. */
   detach(wasStored: boolean): void {
     const { id, ydoc, report } = this.#options
-    const clients = [...structsByClient(ydoc).keys()]
-    if (wasStored) handedIn.set(ydoc, { id, clocks: new Map(clients.map((it) => [it, clockOf(ydoc, it)])) })
+    if (wasStored) noteHandedIn(ydoc, id)
     this.#isDetached = true
-    this.#unsubscribe()
+    for (const leave of this.#leave) leave()
     this.#replica = new Replica(report)
   }
 
-  #handIn(updates: readonly Update[]): void {
-    const { kind } = this.#options
-    for (const update of updates) this.#applyUnseen(update)
+  #handIn(changes: Changes, pending: readonly Update[]): void {
+    const { kind, ydoc } = this.#options
+    if (!changes.isEmpty) {
+      const { update, isFaithful } = this.edits.encode(changes)
+      this.#mayDiffer ||= !isFaithful || !staysAsEncoded(ydoc, changes)
+      knownTo.set(update, this)
+      if (this.#mayDiffer) this.#replica.applyToCopy(update)
+      else this.#replica.record(this, update, changes)
+    }
+    for (const update of pending) this.#applyUnseen(update)
     if (this.#kindIsKnown || kind === 'yjs' || this.#replica.isEmpty) return
     this.#kindIsKnown = true
-    if (!kindsOf(this.#replica.doc).includes(kind)) this.#applyUnseen(kindMarker(kind))
+    if (!kindsOf(this.#replica.doc).includes(kind)) this.#addMarker(kindMarker(kind))
   }
 
   #applyUnseen(update: Update): void {
-    this.#own.add(update)
-    this.#replica.apply(update, 'view')
+    knownTo.set(update, this)
+    this.#replica.applyToCopy(update)
   }
 
-  readonly #onChange = ({ update, changes, waiting }: ReplicaChange): void => {
-    if (this.#own.delete(update)) {
-      this.#untaken.add(changes)
-      this.#warnIfHuge(update)
+  /** A marker is not shown, since the app would hear of a change that nobody made. */
+  #addMarker(marker: Update): void {
+    this.#mayDiffer = true
+    this.#applyUnseen(marker)
+  }
+
+  readonly #onChange = ({ source, update, changes, waiting }: ReplicaChange): void => {
+    if (knownTo.get(update) === this) {
+      if (source === 'view') this.#noteOwn(update, changes)
       if (!waiting) return
     }
-    if (!changes.isEmpty) this.#show([waiting ? changes.encode(this.#replica.doc) : update], changes)
+    if (changes.isEmpty) return
+    this.#show([waiting ? changes.encode(this.#replica.doc) : update], (shown) => {
+      if (this.#options.readOnly) return
+      this.#received ??= new Changes()
+      this.#received.add(changes)
+      this.#received.add(shown)
+    })
   }
 
-  #show(updates: readonly Update[], changes?: Changes): void {
+  #show(updates: readonly Update[], onApplied: (changes: Changes) => void): void {
     const { id, ydoc, report } = this.#options
     // Inside the app's transaction they would make its edits count as a peer's, and so not undoable.
     if (runningTransaction(ydoc)) {
-      ydoc.once('afterAllTransactions', () => this.#show(updates, changes))
+      this.#deferredShows++
+      ydoc.once('afterAllTransactions', () => {
+        this.#deferredShows--
+        this.#show(updates, onApplied)
+      })
       return
     }
     let isShown = false
     try {
       ydoc.transact((transaction) => {
-        this.#shown.add(transaction)
+        shownBy.set(transaction, this)
         this.edits.ignore(transaction)
         for (const update of updates) applyUpdate(ydoc, update)
         isShown = true
-        if (!changes || this.#options.readOnly) return
-        this.#received.add(changes)
-        this.#received.addTransaction(transaction)
+        const changes = new Changes()
+        changes.addTransaction(transaction)
+        this.#mayDiffer ||= !staysAsEncoded(ydoc, changes)
+        onApplied(changes)
       }, FROM_REPLICA)
     } catch (cause) {
       if (isShown) report(toSdkError('Internal', `An observer of ${quote(id)} threw`, cause))
@@ -229,12 +272,12 @@ export class ReplicaLink {
     }
   }
 
-  /** The view keeps deleted items for undo, so a damaged update can do to it what it didn't do to the replica. */
+  /** The view may keep deleted items for undo, so a damaged update can do to it what it didn't do to the copy. */
   #checkReceived(): void {
     const { id, ydoc } = this.#options
     const received = this.#received
-    if (received.isEmpty || runningTransaction(ydoc)) return
-    this.#received = new Changes()
+    if (!received || runningTransaction(ydoc)) return
+    this.#received = undefined
     const { doc } = this.#replica
     if (received.deletionsHoldIn(doc, ydoc) && received.deletionsHoldIn(ydoc, doc)) return
     this.#failForGood(
@@ -245,11 +288,10 @@ export class ReplicaLink {
 
   /** The mark must reach the replica before any deletion does, or that is collected at once. */
   #keepHistoryIfWanted(changes: Changes | undefined): void {
-    const { ydoc } = this.#options
-    const isWanted =
-      !ydoc.gc || changes?.deletedStructs(ydoc).some((struct) => hasContent(struct) && !ydoc.gcFilter(struct))
-    if (!isWanted || (!changes && this.#replica.isEmpty) || keepsHistory(this.#replica.doc)) return
-    this.#applyUnseen(historyMarker())
+    if (!wantsHistory(this.#options.ydoc, changes) || (!changes && this.#replica.isEmpty)) return
+    this.#mayDiffer = true
+    if (keepsHistory(this.#replica.doc)) return
+    this.#addMarker(historyMarker())
     this.#restoreHistory()
   }
 
@@ -267,6 +309,7 @@ export class ReplicaLink {
   }
 
   #failForGood(what: string, cause: unknown): void {
+    this.#mayDiffer = true
     this.#lastingFailure ??= wrapError('StorageError', what, cause)
     this.#reportIfNews()
   }
@@ -279,9 +322,11 @@ export class ReplicaLink {
     this.#options.onUnsavedChanged()
   }
 
-  #warnIfHuge({ bytes }: Update): void {
-    if (bytes.length <= MAX_EDIT_BYTES) return
+  #noteOwn({ bytes }: Update, changes: Changes): void {
     const { id, report } = this.#options
+    this.#untaken ??= new Changes()
+    this.#untaken.add(changes)
+    if (bytes.length <= MAX_EDIT_BYTES) return
     report(
       new SdkError(
         'LimitExceeded',

@@ -1,5 +1,7 @@
 import { writeVarUint } from 'lib0/encoding'
 import * as Y from 'yjs'
+import { withoutDeletedContent } from './collected.ts'
+import { keepsHistory } from './kept-history.ts'
 import type { Update } from './update.ts'
 import { clockOf, type Struct, structsBetween, structsByClient } from './yjs-internals.ts'
 
@@ -48,10 +50,9 @@ export class Changes {
   /** Returns whether the transaction changed anything. It need not have ended. */
   addTransaction({ doc, beforeState, afterState, deleteSet }: Y.Transaction): boolean {
     let changed = deleteSet.clients.size > 0
-    const after = afterState.size > 0 ? afterState : Y.decodeStateVector(Y.encodeStateVector(doc))
-    after.forEach((clock, client) => {
+    structsByClient(doc).forEach((_, client) => {
       const before = beforeState.get(client) ?? 0
-      if (clock === before) return
+      if ((afterState.size > 0 ? (afterState.get(client) ?? 0) : clockOf(doc, client)) === before) return
       this.addItems(client, before)
       changed = true
     })
@@ -106,9 +107,22 @@ export class Changes {
     )
   }
 
-  /** The changed part as `doc` has it now, in whichever encoding suits its size. */
+  /** `matches` is also told the offset from which an item is new. */
+  everyNewItem(doc: Y.Doc, matches: (item: Y.Item, from: number) => boolean): boolean {
+    return this.#runs(doc).every(({ clock, structs }) =>
+      structs.every((it) => !(it instanceof Y.Item) || matches(it, offsetIn(it, clock))),
+    )
+  }
+
+  /**
+   * The changed part as `doc` has it now, in whichever encoding suits its size. Deleted content that `doc` still
+   * holds, as for undo, is left out.
+   */
   encode(doc: Y.Doc): Update {
-    const runs = this.#runs(doc)
+    const all = this.#runs(doc)
+    const runs = keepsHistory(doc)
+      ? all
+      : all.map((run) => ({ ...run, structs: withoutDeletedContent(run.structs) }))
     const itemCount = runs.reduce((count, run) => count + run.structs.length, 0)
     if (itemCount >= MIN_ITEMS_FOR_V2) {
       const bytes = this.#write(new Y.UpdateEncoderV2(), runs)

@@ -22,6 +22,6 @@ export function keepsMoreThan(doc: Y.Doc, other: Y.Doc): boolean {
   )
 }
 
-export function hasContent(struct: Y.Item | Y.GC): struct is Y.Item {
+export function hasContent(struct: Y.Item | Y.GC): boolean {
   return struct instanceof Y.Item && !(struct.content instanceof Y.ContentDeleted)
 }

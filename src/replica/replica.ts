@@ -1,19 +1,12 @@
-import * as Y from 'yjs'
+import type * as Y from 'yjs'
 import { Emitter } from '../base/emitter.ts'
 import { type ReportError, SdkError, wrapError } from '../base/errors.ts'
 import { MAX_WAITING_BYTES } from '../base/limits.ts'
 import { Changes } from './changes.ts'
-import { keepsHistory } from './kept-history.ts'
-import {
-  applyUpdate,
-  type DecodedUpdate,
-  decodeTrusted,
-  decodeUpdate,
-  mergeUpdates,
-  ownCopy,
-  type Update,
-} from './update.ts'
-import { clockOf, dropPendingUpdates, pendingUpdates, structsByClient } from './yjs-internals.ts'
+import { plainPart } from './plain-update.ts'
+import { type DecodedUpdate, decodeTrusted, decodeUpdate, ownCopy, type Update } from './update.ts'
+import { WorkingCopy } from './working-copy.ts'
+import { dropPendingUpdates, pendingUpdates, structsByClient } from './yjs-internals.ts'
 
 /** `view`: edits through the open handle. `app`: deltas, merges, imports and seeds handed in locally. */
 export type UpdateSource = 'view' | 'app' | 'peer' | 'storage'
@@ -33,27 +26,37 @@ export interface ReplicaChange {
   readonly goesFirst?: boolean
 }
 
+/** An open document's `Y.Doc`, which saves the replica from having one of its own. */
+export interface View {
+  /** Hands in the view's edits. Then returns its `Y.Doc`, if that holds exactly what the replica does. */
+  exactDoc(): Y.Doc | undefined
+  /** Applies a sound update to that `Y.Doc`. `onApplied` is called before any code of the app's. */
+  take(update: Update, onApplied: (changes: Changes) => void): void
+}
+
 /** The history is replaced by one update when it grows past these, which bounds memory and rebuilds. */
 const MAX_HISTORY_UPDATES = 4096
 const HISTORY_SLACK_BYTES = 1024 * 1024
-/** An update is parked only while this many times its size waits. A larger one is merged, which drops repeats. */
-const PARKING_RATIO = 8
+/** A working copy costs a pass over the whole document, so it is kept for this many updates after its last use. */
+const UPDATES_UNTIL_COPY_IS_DROPPED = 256
 
 /**
- * The copy of a document that hashes, sync and storage use. No observer, undo manager or app code is near
- * it. An update is taken whole or not at all: Yjs has no rollback, so a failure rebuilds it from its history.
+ * A document's history, as encoded updates: what hashes, sync and storage go by. An update is taken whole or
+ * not at all.
+ *
+ * Reading it takes a `Y.Doc`. While the document is open, that is usually the view's. A working copy is built when
+ * there is no view, when the view differs, or when an update must be tried first, since Yjs has no rollback.
  */
 export class Replica {
   readonly #events: Emitter<ReplicaChange>
   readonly #report: ReportError
-  #doc = emptyDoc()
   #history: Update[] = []
   #historyBytes = 0
-  /** Updates of which nothing can apply yet. Yjs would re-encode all that waits for each of them. */
-  #parked: Update[] = []
-  #parkedBytes = 0
+  #copy: WorkingCopy | undefined
+  #updatesSinceCopyWasNeeded = 0
+  #view: View | undefined
   #wasViewed = false
-  /** Set while the history is preloaded, and not yet integrated. */
+  /** Set while the history is preloaded, and no `Y.Doc` has taken it yet. */
   #onBadPreload: (() => void) | undefined
 
   /** `onChange` is for the replica's owner. It hears of each change before the subscribers, which are views. */
@@ -63,14 +66,13 @@ export class Replica {
     if (onChange) this.#events.subscribe(onChange)
   }
 
-  /** For reading only, and replaced by a rebuild: don't keep it. */
+  /** For reading only, within one synchronous step. Encode from it only with `Changes`, which omits deleted content. */
   get doc(): Y.Doc {
-    this.integratePreloaded()
-    return this.#doc
+    return this.#copy?.doc ?? this.#view?.exactDoc() ?? this.#neededCopy().doc
   }
 
   get isEmpty(): boolean {
-    return !this.#onBadPreload && structsByClient(this.#doc).size === 0
+    return this.#copy ? structsByClient(this.#copy.doc).size === 0 : this.#history.length === 0
   }
 
   get isPreloaded(): boolean {
@@ -83,7 +85,7 @@ export class Replica {
   }
 
   get waitingBytes(): number {
-    return pendingUpdates(this.#doc).reduce((sum, { bytes }) => sum + bytes.length, this.#parkedBytes)
+    return this.#copy?.waitingBytes ?? 0
   }
 
   subscribe(listener: (change: ReplicaChange) => void): () => void {
@@ -91,33 +93,48 @@ export class Replica {
     return this.#events.subscribe(listener)
   }
 
+  /** Reads from `view`, which has been shown the whole history, until the result is called. */
+  readFrom(view: View): () => void {
+    this.#view = view
+    this.#onBadPreload = undefined
+    this.#dropCopyIfSpare()
+    return () => {
+      if (this.#view === view) this.#view = undefined
+    }
+  }
+
+  /** Takes in the view's latest edits now. Reading `doc` may do so too, which is late for a caller that counts changes. */
+  catchUp(): void {
+    this.#view?.exactDoc()
+  }
+
+  /** Records an edit that `view` has made, without applying it a second time where that can be avoided. */
+  record(view: View, update: Update, changes: Changes): void {
+    if (this.#copy || this.#view !== view) this.applyToCopy(update)
+    else {
+      this.#remember(update)
+      this.#announce({ source: 'view', update, changes, waiting: false })
+    }
+  }
+
+  /** Records an update of a view's without reading from any view. */
+  applyToCopy(update: Update): void {
+    this.#tryAndRecord(update, 'view', undefined)
+  }
+
   /**
    * Returns whether the update added anything. Throws `SerializationError` or `LimitExceeded`, and has
    * then changed nothing.
    */
   apply(input: Update, source: UpdateSource): boolean {
-    this.integratePreloaded()
     const update = source === 'view' ? input : ownCopy(input)
-    const trusted = source === 'view' || source === 'storage'
-    const wasWaiting = this.isWaiting
-    const decoded = trusted ? undefined : decodeUpdate(update)
-    const waitingBefore = this.waitingBytes
-    const isParked = this.#shouldPark(update, decoded)
-    if (isParked && !trusted && waitingBefore + update.bytes.length > MAX_WAITING_BYTES) throw tooMuchWaits()
-
-    let changes = new Changes()
-    if (isParked) this.#park(update)
-    else changes = this.#integrateOrRebuild(update)
-
-    const waitingAfter = this.waitingBytes
-    if (!trusted && waitingAfter > Math.max(waitingBefore, MAX_WAITING_BYTES)) {
-      this.#rebuild()
-      throw tooMuchWaits()
-    }
-    if (changes.isEmpty && !wasWaiting && waitingAfter === 0) return false
-    this.#remember(update)
-    this.#events.emit({ source, update, changes, waiting: wasWaiting || waitingAfter > 0 })
-    return !changes.isEmpty || waitingAfter !== waitingBefore
+    const decoded = source === 'view' || source === 'storage' ? undefined : decodeUpdate(update)
+    const view = this.#view
+    const doc = this.isWaiting ? undefined : view?.exactDoc()
+    const plain = doc && plainPart(doc, update, decoded ?? decodeTrusted(update))
+    if (view && doc && plain && !this.#copy) return this.#applyToView(view, doc, plain, source)
+    if (!plain) this.#neededCopy()
+    return this.#tryAndRecord(update, source, decoded)
   }
 
   /**
@@ -127,45 +144,37 @@ export class Replica {
   putFirst(updates: readonly Update[]): void {
     const merged = new Replica(this.#report)
     for (const update of [...updates, ...this.state()]) merged.apply(update, 'storage')
-    this.#history = merged.state()
-    this.#rebuild()
+    this.#view = undefined
+    this.#copy = merged.#copy
     this.#condenseHistory()
     const [update] = this.#history as [Update]
-    const changes = Changes.everything(this.#doc)
+    const changes = Changes.everything(this.doc)
     this.#events.emit({ source: 'app', update, changes, waiting: this.isWaiting, goesFirst: true })
   }
 
   /**
-   * Starts from stored updates that leave nothing waiting, and integrates them only on first need, so that a
-   * view can show `history()` sooner. If they then fail, the replica is empty again and `onBad` is called.
-   * It fires no event, and so returns false unless the replica is empty and no view has subscribed.
+   * Starts from stored updates that leave nothing waiting, without applying them, so that a view can be the only
+   * one that does. If a working copy fails on them, the replica is empty again and `onBad` is called. It fires no
+   * event, and so returns false unless the replica is empty and no view has subscribed.
    */
   preload(updates: readonly Update[], onBad: () => void): boolean {
     if (this.#history.length > 0 || this.#wasViewed) return false
     this.#history = [...updates]
     this.#historyBytes = updates.reduce((sum, { bytes }) => sum + bytes.length, 0)
+    this.#copy = undefined
     this.#onBadPreload = onBad
     return true
   }
 
-  integratePreloaded(): void {
-    const onBad = this.#onBadPreload
-    if (!onBad) return
-    this.#onBadPreload = undefined
-    try {
-      this.#rebuild()
-    } catch {
-      // The store applies them again one by one, and reports the one that fails.
-      this.#history = []
-      this.#historyBytes = 0
-      this.#rebuild()
-      onBad()
-    }
+  /** Tries the preloaded history on a working copy, unless a view has shown it. */
+  checkPreloaded(): void {
+    if (this.isPreloaded) this.#neededCopy()
   }
 
   /** The whole document without deleted content, followed by whatever waits. */
   state(): Update[] {
-    return [Changes.everything(this.doc).encode(this.#doc), ...this.waitingUpdates()]
+    const { doc } = this
+    return [Changes.everything(doc).encode(doc), ...this.waitingUpdates()]
   }
 
   /** Updates that add up to the integrated state, cheaper than encoding it. May hold deleted content. */
@@ -174,38 +183,50 @@ export class Replica {
   }
 
   waitingUpdates(): Update[] {
-    const parts = [...pendingUpdates(this.#doc), ...this.#parked]
-    return parts.length > 0 ? [mergeUpdates(parts)] : []
+    return this.#copy?.waitingUpdates() ?? []
   }
 
-  #shouldPark(update: Update, decoded?: DecodedUpdate): boolean {
-    if (PARKING_RATIO * update.bytes.length >= this.waitingBytes) return false
-    const { structs, ds } = decoded ?? decodeTrusted(update)
-    const stateOf = (client: number): number => clockOf(this.#doc, client)
-    return (
-      structs.length + ds.clients.size > 0 &&
-      structs.every(({ id }) => id.clock > stateOf(id.client)) &&
-      [...ds.clients].every(([client, ranges]) => ranges.every(({ clock }) => clock >= stateOf(client)))
-    )
+  #applyToView(view: View, doc: Y.Doc, update: Update, source: UpdateSource): boolean {
+    let changes = new Changes()
+    let waiting = false
+    view.take(update, (applied) => {
+      changes = applied
+      // Only edits that depend on each other in a circle get this far and still wait.
+      waiting = pendingUpdates(doc).length > 0
+      dropPendingUpdates(doc)
+      if (!changes.isEmpty || waiting) this.#remember(update)
+      if (waiting) this.#neededCopy()
+    })
+    if (changes.isEmpty && !waiting) return false
+    this.#announce({ source, update, changes, waiting })
+    return true
   }
 
-  #park(update: Update): void {
-    this.#parked.push(update)
-    this.#parkedBytes += update.bytes.length
-  }
-
-  #unpark(): Update[] {
-    this.#parkedBytes = 0
-    return this.#parked.splice(0)
-  }
-
-  #integrateOrRebuild(update: Update): Changes {
-    const wasWaiting = this.isWaiting
-    try {
-      return this.#integrate(update)
-    } catch (cause) {
+  #tryAndRecord(update: Update, source: UpdateSource, untrusted: DecodedUpdate | undefined): boolean {
+    const copy = this.#copy ?? this.#neededCopy()
+    const waitingBefore = copy.waitingBytes
+    const isTooMuch = waitingBefore + update.bytes.length > MAX_WAITING_BYTES
+    if (untrusted && isTooMuch && copy.shouldPark(update, untrusted)) throw tooMuchWaits()
+    const changes = this.#tryOnCopy(copy, update, untrusted)
+    const waitingAfter = this.waitingBytes
+    if (untrusted && waitingAfter > Math.max(waitingBefore, MAX_WAITING_BYTES)) {
       this.#rebuild()
-      const changes = wasWaiting ? this.#integrateWithoutWaiting(update) : undefined
+      throw tooMuchWaits()
+    }
+    const waiting = waitingBefore > 0 || waitingAfter > 0
+    if (changes.isEmpty && !waiting) return false
+    this.#remember(update)
+    this.#announce({ source, update, changes, waiting })
+    return !changes.isEmpty || waitingAfter !== waitingBefore
+  }
+
+  #tryOnCopy(copy: WorkingCopy, update: Update, decoded: DecodedUpdate | undefined): Changes {
+    const wasWaiting = copy.waitingBytes > 0
+    try {
+      return copy.take(update, decoded)
+    } catch (cause) {
+      const rebuilt = this.#rebuild()
+      const changes = wasWaiting ? this.#tryWithoutWaiting(rebuilt, update) : undefined
       if (!changes) throw wrapError('SerializationError', 'A Yjs update could not be applied', cause)
       this.#report(
         wrapError('SerializationError', 'Dropped waiting updates that could not be applied', cause),
@@ -215,11 +236,10 @@ export class Replica {
   }
 
   /** A bad update that was waiting must not block the good one that releases it. */
-  #integrateWithoutWaiting(update: Update): Changes | undefined {
-    dropPendingUpdates(this.#doc)
-    this.#unpark()
+  #tryWithoutWaiting(copy: WorkingCopy, update: Update): Changes | undefined {
+    copy.dropWaiting()
     try {
-      const changes = this.#integrate(update)
+      const changes = copy.take(update)
       this.#condenseHistory()
       return changes
     } catch {
@@ -229,39 +249,44 @@ export class Replica {
     }
   }
 
-  #integrate(update: Update): Changes {
-    const parked = this.#unpark()
-    const transaction = this.#doc.transact((transaction) => {
-      applyUpdate(this.#doc, update)
-      if (parked.length > 0) applyUpdate(this.#doc, mergeUpdates(parked))
-      // After a remote transaction Yjs tidies formatting by deleting: an edit that nobody made.
-      transaction.local = true
-      return transaction
-    })
-    const changes = new Changes()
-    changes.addTransaction(transaction)
-    return changes
+  #neededCopy(): WorkingCopy {
+    this.#updatesSinceCopyWasNeeded = 0
+    const onBad = this.#onBadPreload
+    this.#onBadPreload = undefined
+    try {
+      return this.#copy ?? this.#rebuild()
+    } catch (cause) {
+      if (!onBad) throw wrapError('SerializationError', "A document's history could not be applied", cause)
+      // The store applies the records again one by one, and reports the one that fails.
+      this.#history = []
+      this.#historyBytes = 0
+      const empty = this.#rebuild()
+      onBad()
+      return empty
+    }
   }
 
-  #rebuild(): void {
-    this.#doc = emptyDoc()
-    this.#unpark()
-    for (const update of this.#history) {
-      if (this.#shouldPark(update)) this.#park(update)
-      else this.#integrate(update)
-    }
+  #rebuild(): WorkingCopy {
+    this.#copy = new WorkingCopy(this.#history)
+    return this.#copy
+  }
+
+  #dropCopyIfSpare(): void {
+    this.#updatesSinceCopyWasNeeded = 0
+    if (this.#copy && this.#view?.exactDoc() && !this.isWaiting) this.#copy = undefined
   }
 
   #remember(update: Update): void {
     this.#history.push(update)
     this.#historyBytes += update.bytes.length
-    const baseBytes = this.#history[0]?.bytes.length ?? 0
-    if (
-      this.#history.length > MAX_HISTORY_UPDATES ||
-      this.#historyBytes > 3 * baseBytes + HISTORY_SLACK_BYTES
-    ) {
-      this.#condenseHistory()
-    }
+  }
+
+  #announce(change: ReplicaChange): void {
+    this.#events.emit(change)
+    // Only now has the view shown the change.
+    if (++this.#updatesSinceCopyWasNeeded >= UPDATES_UNTIL_COPY_IS_DROPPED) this.#dropCopyIfSpare()
+    const maxBytes = 3 * (this.#history[0]?.bytes.length ?? 0) + HISTORY_SLACK_BYTES
+    if (this.#history.length > MAX_HISTORY_UPDATES || this.#historyBytes > maxBytes) this.#condenseHistory()
   }
 
   #condenseHistory(): void {
@@ -272,9 +297,4 @@ export class Replica {
 
 function tooMuchWaits(): SdkError {
   return new SdkError('LimitExceeded', `Over ${MAX_WAITING_BYTES} bytes of updates wait for a missing one`)
-}
-
-function emptyDoc(): Y.Doc {
-  const doc: Y.Doc = new Y.Doc({ guid: 'replica', gcFilter: () => !keepsHistory(doc) })
-  return doc
 }

@@ -98,6 +98,11 @@ export function forgetKnownPositions(ytext: Y.Text): void {
   ytext._searchMarker?.splice(0)
 }
 
+/** The item that holds the shared type which `item` is in. Undefined directly under a root. */
+export function parentItem(item: Y.Item): Y.Item | undefined {
+  return (item.parent as SharedType | null)?._item ?? undefined
+}
+
 /** The document that holds this subdocument. */
 export function parentOf(doc: Y.Doc): Y.Doc | undefined {
   return (doc._item?.parent as SharedType | undefined)?.doc ?? undefined

@@ -151,6 +151,7 @@ export class RecordLog {
   }
 
   async save(): Promise<void> {
+    this.replica.catchUp()
     const batch = this.#unsaved
     if (!batch) return
     this.#unsaved = undefined
@@ -194,6 +195,7 @@ export class RecordLog {
   }
 
   async #compact(adapter: StorageAdapter, extent: 'all' | 'tail'): Promise<void> {
+    this.replica.catchUp()
     const { keys, changes } = this.#tail
     this.#tail = emptyTail()
     const replaced = extent === 'all' ? this.#owner.keys.filter((key) => this.has(key)) : keys

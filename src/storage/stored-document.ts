@@ -218,15 +218,13 @@ export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactab
   }
 
   async #read(): Promise<void> {
-    const { runtime, pacer, compactor } = this.#context
+    const { runtime, compactor } = this.#context
     const log = this.#open()
     await loadDocument(this.#context, this, log)
     const finish = async (): Promise<void> => {
-      if (log.replica.isPreloaded) {
-        // Once the document has been shown, and before the first keystroke would have to wait for it.
-        await runtime.pause()
-        if (this.#log === log) await pacer.run(() => log.replica.integratePreloaded())
-      }
+      // A view is about to show it, and a compaction can then read from that.
+      if (log.replica.isPreloaded) await runtime.pause()
+      log.replica.checkPreloaded()
       await compactor.tidy(this, 'loaded')
     }
     void finish()

@@ -62,6 +62,19 @@ test('a type keeps its deleted items, by position and by key', () => {
   expect([internals.wasEverEdited(map), internals.itemsByKey(map).get('k').deleted]).toEqual([true, true])
 })
 
+test('an item knows the item of its type, and only the first of a type names it in an update', () => {
+  const doc = new Y.Doc()
+  const list = doc.getMap().set('list', new Y.Array())
+  list.push([new Y.Map(), new Y.Map()])
+  const outer = internals.itemsByKey(doc.getMap()).get('list')
+  expect([internals.parentItem(outer), internals.parentItem(internals.firstItem(list))]).toEqual([
+    undefined,
+    outer,
+  ])
+  const { structs } = Y.decodeUpdate(Y.encodeStateAsUpdate(doc))
+  expect(structs.map(({ parent }) => parent instanceof Y.ID)).toEqual([false, true, false])
+})
+
 test("a text knows whether it has formats, also a peer's that came before it was asked for", () => {
   const { doc, text } = sample()
   expect(internals.hasFormatting(text)).toBe(false)
