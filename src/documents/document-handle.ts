@@ -38,6 +38,11 @@ export interface CollaborativeDoc {
    * What `merge` and `applyRemote` bring in meanwhile shows when it ends.
    */
   transact(edits: () => void): void
+  /**
+   * Makes all edits one undo step until the result is called, however long that takes, as for a drag. They are
+   * still saved and sent as they are made. Groups that overlap are one group.
+   */
+  beginUndoGroup(): () => void
   /** Undoes one's own last step, never a peer's. */
   undo(): void
   redo(): void
@@ -121,6 +126,10 @@ export abstract class DocumentHandle implements CollaborativeDoc {
     this.view.checkEditable()
     checkFunction('edits', edits)
     this.view.edit(() => edits())
+  }
+
+  beginUndoGroup(): () => void {
+    return this.view.undoHistory.beginGroup()
   }
 
   undo(): void {

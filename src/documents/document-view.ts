@@ -68,8 +68,6 @@ export class DocumentView {
   #queued: DocumentEvent[] = []
   #described: DocumentEvent[] = []
   #describedWork = 0
-  /** Yjs finishes one transaction before it calls observers of the next, so only the latest matters. */
-  #ownEdit: Y.Transaction | undefined
 
   constructor(id: string, kind: DocumentKind, host?: DocumentHost) {
     this.id = id
@@ -82,10 +80,7 @@ export class DocumentView {
     const onUnsavedChanged = (): void => this.host.onUnsavedChanged?.()
     this.link = new ReplicaLink({ id, kind, ydoc, readOnly, report, onUnsavedChanged })
     this.#listen('on')
-    this.undoHistory = new UndoHistory(ydoc, runtime, (transaction) => {
-      if (transaction !== this.#ownEdit || transaction.origin === ORIGINS.ignored) return 'ignored'
-      return transaction.origin === ORIGINS.step ? 'step' : 'keystroke'
-    })
+    this.undoHistory = new UndoHistory(ydoc, runtime)
     if (!host) this.#settle()
   }
 
@@ -200,7 +195,7 @@ export class DocumentView {
     this.seal(reason)
     this.#settle(reason)
     this.link.detach(this.#isAttached)
-    this.undoHistory.close()
+    this.undoHistory.clear()
     this.#awareness?.destroy()
     this.#listen('off')
     // An adopted document lives on in the app. Edits to one of ours would be lost without a word.
@@ -290,7 +285,8 @@ export class DocumentView {
     this.#described = []
     this.#describedWork = 0
     if (!changed) return
-    if (transaction.local) this.#ownEdit = transaction
+    if (transaction.local && transaction.origin !== ORIGINS.ignored)
+      this.undoHistory.record(transaction, transaction.origin !== ORIGINS.step)
     if (!this.events.hasListeners) return
     if (!transaction.local) this.#queued.push({ type: 'remoteUpdate' })
     else {
@@ -301,7 +297,6 @@ export class DocumentView {
   }
 
   readonly #deliver = (): void => {
-    this.undoHistory.trim()
     if (this.#queued.length > 0) this.events.emitAll(this.#queued.splice(0))
   }
 }

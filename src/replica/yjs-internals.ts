@@ -9,6 +9,7 @@ import type { Update } from './update.ts'
 /** What a document's history is made of. A `GC` stands for items whose parent was deleted. */
 export type Struct = Y.Item | Y.GC
 export type SharedType = Y.Doc['share'] extends Map<string, infer Type> ? Type : never
+export type Content = Y.Item['content']
 export type DeleteSet = Y.Snapshot['ds']
 
 /** The range of `peerDependencies`. Yjs doesn't tell its version, so `checkYjs` tries what older ones lack. */
@@ -94,8 +95,29 @@ export function knownPositions(ytext: Y.Text): readonly { p: Y.Item; index: numb
 }
 
 /** Call it after integrating an item by hand, which the remembered positions don't account for. */
-export function forgetKnownPositions(ytext: Y.Text): void {
-  ytext._searchMarker?.splice(0)
+export function forgetKnownPositions(type: Pick<SharedType, '_searchMarker'>): void {
+  type._searchMarker?.splice(0)
+}
+
+/** The item whose content is this type. Null for a root. */
+export function itemOfType(type: SharedType): Y.Item | null {
+  return type._item
+}
+
+/** Inserts right after `left`, which may be a tombstone. For a `key`, `left` must be that key's newest item. */
+export function insertItem(
+  transaction: Y.Transaction,
+  parent: SharedType,
+  left: Y.Item | null,
+  content: Content,
+  key: string | null = null,
+): Y.Item {
+  const { doc } = transaction
+  const right = left ? left.right : key === null ? parent._start : null
+  const id = Y.createID(doc.clientID, clockOf(doc, doc.clientID))
+  const item = new Y.Item(id, left, left?.lastId ?? null, right, right?.id ?? null, parent, key, content)
+  item.integrate(transaction, 0)
+  return item
 }
 
 /** The item that holds the shared type which `item` is in. Undefined directly under a root. */
