@@ -25,7 +25,7 @@ export class Writer {
     return this.byte(rest)
   }
 
-  /** Bytes whose length the reader knows. */
+  /** Writes no length first, so the reader must know it. */
   raw(bytes: Uint8Array): this {
     this.#reserve(bytes.length)
     this.#buffer.set(bytes, this.#length)

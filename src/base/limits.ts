@@ -17,11 +17,11 @@ export const MAX_MESSAGE_BYTES = MAX_APP_MESSAGE_BYTES + 4 * KIB
 export const MAX_LIVE_MESSAGE_BYTES = 1 * MIB
 /** What waits to be sent to one peer in one stream. All the responses that it may ask for at once fit. */
 export const MAX_BACKLOG_BYTES = 64 * MIB
-/** One edit or delta. */
+/** The most bytes that one edit or delta may have. */
 export const MAX_EDIT_BYTES = 64 * MIB
 /** One document as a whole, which travels in slices. About what a browser tab can hold three copies of. */
 export const MAX_DOCUMENT_BYTES = 512 * MIB
-/** Updates of one document that wait for a missing one. */
+/** The most that one document holds of updates that arrived before one which they depend on. */
 export const MAX_WAITING_BYTES = 16 * MIB
 /** The index of a session's documents is held in memory. */
 export const MAX_DOCUMENTS = 1_000_000

@@ -13,7 +13,7 @@ export function withJitter(runtime: Runtime, delayMs: number): number {
 
 /** Counts failures in a row, and waits longer after each before it tries again. */
 export class Retry {
-  /** Since the last `reset`. */
+  /** How many attempts have failed since the last `reset`. */
   failures = 0
   readonly #runtime: Runtime
   readonly #backoff: Backoff

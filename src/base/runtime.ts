@@ -7,7 +7,7 @@ export interface Runtime {
   after(delayMs: number, callback: () => void): Cancel
   /** Resolves in a later task, after input and rendering had their turn. Hidden tabs don't slow it. */
   pause(): Promise<void>
-  /** Fit for keys. */
+  /** Cryptographically secure, since keys are made from them. */
   randomBytes(length: number): Uint8Array
   /** The network came back, or the page became visible. */
   onWake(listener: () => void): Cancel
@@ -60,7 +60,7 @@ export function randomUint32(runtime: Runtime): number {
   return runtime.randomBytes(4).reduce((value, byte) => value * 256 + byte, 0)
 }
 
-/** One pending callback at most. */
+/** A timer that has at most one callback pending. */
 export class Timer {
   readonly #runtime: Runtime
   #cancel: Cancel | undefined

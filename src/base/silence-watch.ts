@@ -12,7 +12,7 @@ export interface SilenceWatchOptions {
    * the other end's own pings may be stuck behind a large transfer.
    */
   onQuiet(hasHeard: boolean): void
-  /** The watch has stopped. */
+  /** Called when the silence has lasted too long. The watch has stopped by then. */
   onDead(): void
 }
 

@@ -17,7 +17,7 @@ const HANDSHAKE_MS = { firstMs: 1000, maxMs: 8000 }
 const RESTART_MS = { firstMs: 20, maxMs: 1000 }
 /** How long a peer that broke the protocol or a limit is ignored. */
 const PENALTY_MS = { firstMs: 2000, maxMs: 120_000 }
-/** A channel that lasted this long forgives the failures before it. */
+/** Once a channel has lasted this long, earlier failures no longer lengthen the waits. */
 const STABLE_MS = 10_000
 /** A peer stays listed through a restart of its channel that takes no longer than this. */
 const GRACE_MS = 3000
@@ -96,7 +96,7 @@ export class Connection {
     return !this.#current && !this.#retry.running
   }
 
-  /** The peer has a penalty to serve, or would get a longer one next time. */
+  /** The peer is being ignored for breaking the protocol, or was so recently that the next penalty is longer. */
   get hasOffended(): boolean {
     return this.#penalties.failures > 0
   }
@@ -152,7 +152,7 @@ export class Connection {
 
   #onOpen(id: number, message: Uint8Array): void {
     if (!this.#handshakeRate.take()) {
-      // Any member can put another's id on a relayed frame.
+      // A relayed frame's sender is not proven, so the peer that it names may be innocent.
       if (this.path.route === 'mesh') return
       this.penalise(
         new SdkError('LimitExceeded', `It began over ${MAX_HANDSHAKES.perSecond} handshakes a second`),

@@ -65,7 +65,7 @@ export class SessionMultiplexer {
       const connection = connections.get(peerId)
       if (!connection) continue
       connection.close(deliberate)
-      // Linking again is no way out of a penalty.
+      // A penalised peer's connection is kept, so that it can't escape the penalty by linking again.
       if (!connection.hasOffended || connections.size > MAX_MEMBERS) connections.delete(peerId)
       endpoint.onChange(connection)
     }

@@ -35,7 +35,7 @@ export interface ClientConfig {
 /** What the simulator replaces, besides the transport and the storage. */
 export interface Environment {
   readonly runtime: Runtime
-  /** Default: one that works in short tasks. */
+  /** Stretches passwords. The default works in short tasks, so that the page stays responsive. */
   readonly scrypt?: Scrypt
 }
 

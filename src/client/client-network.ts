@@ -50,7 +50,7 @@ export class ClientNetwork {
     } catch (cause) {
       throw toSdkError('ConnectionFailed', `Could not connect to peer ${quote(peerId)}`, cause)
     }
-    // A transport may have kept the link all along, and then announces nothing.
+    // If the transport kept its link meanwhile, it fires no event, so the channels must be opened from here.
     if (wasApart) this.#parts?.peers.greet(peerId)
   }
 

@@ -96,7 +96,7 @@ export class Client {
     await this.#track(erase ? this.#erase(id) : this.#close(id, true))
   }
 
-  /** Links to a peer, and ends a `disconnectPeer`. */
+  /** Links to a peer, also to one that `disconnectPeer` has kept away. */
   async connectPeer(peerId: string): Promise<void> {
     this.#checkPeer(peerId)
     await this.#parts.network.connect(peerId)

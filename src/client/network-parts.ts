@@ -6,7 +6,7 @@ import type { ClientSettings } from './client-config.ts'
 import { SessionNetwork, type SessionNetworkOwner } from './session-network.ts'
 
 export interface NetworkPartsOwner {
-  /** `disconnectPeer` has named this peer. */
+  /** Whether the app keeps this peer away with `disconnectPeer`. */
   isApart(peerId: string): boolean
   /** Another tab is about to erase this stored session. */
   onErase(storageId: string): Promise<void>

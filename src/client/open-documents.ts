@@ -133,7 +133,7 @@ export class OpenDocuments {
   onDeleted(id: string, wasStored: boolean): void {
     const opened = this.#open.get(id)
     if (!opened) return
-    // A deletion discards concurrent edits, but these came after it.
+    // Edits to a document that was deleted before they were made are lost, and the app must be told.
     const cameTooLate = wasStored && this.#loading.has(opened) && hasEarlyEdits(opened)
     if (cameTooLate) opened.handle.view.loseEdit(documentDeleted(id))
     this.#forget(opened, documentDeleted(id))

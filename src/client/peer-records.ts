@@ -6,7 +6,7 @@ import type { PeerSyncState } from './session-events.ts'
 interface PeerRecord {
   bytesSent: number
   bytesReceived: number
-  /** Strangers' handshakes are counted too, but make no peer. */
+  /** False while it has only failed handshakes. Its bytes are counted, but the app doesn't see it as a peer. */
   hadChannel: boolean
   agreed?: PeerSync['agreed']
 }

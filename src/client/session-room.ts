@@ -13,7 +13,7 @@ export interface SessionRoomOwner {
   onStatusChanged(): void
 }
 
-/** Has the transport look for a session's members, while the session is online. */
+/** Keeps the session in the transport's room, where its members meet, for as long as it is online. */
 export class SessionRoom {
   signaling: SignalingState = 'none'
   readonly onStranger: () => void

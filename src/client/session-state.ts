@@ -119,7 +119,7 @@ export class SessionState {
     await whenSaved(this.documents, () => this.#unlock.now?.store)
   }
 
-  /** Sends the edits of this tick now, before a link goes. */
+  /** Sends this tick's edits at once. Call it before closing a link. */
   sendEdits(): void {
     this.documents.commit()
     this.network?.replicator.flushLive()
@@ -186,7 +186,7 @@ export class SessionState {
     this.status.check()
   }
 
-  /** Only a password can be wrong and still lead to the same topic. */
+  /** A peer has our topic but another secret. Keys give different topics, so one of us mistyped a password. */
   readonly #onStranger = (): void => {
     if (!('password' in this.access) || this.#wasHinted || this.network?.hasMetMember) return
     this.#wasHinted = true

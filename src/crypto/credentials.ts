@@ -5,7 +5,7 @@ import { derive, type ParsedKey } from './keys.ts'
 /** Long enough that two never collide, short enough to sit in every storage key. */
 const NAME_BYTES = 16
 
-/** All that follows from a session's id and secret. */
+/** The names and keys that are derived from a session's id and secret. */
 export interface Credentials {
   /** Names the session to signaling servers and on links. */
   readonly topic: Uint8Array

@@ -43,7 +43,7 @@ function nonce(counter: number): Uint8Array {
 export interface ChannelKeys {
   readonly send: Uint8Array
   readonly receive: Uint8Array
-  /** The same at both ends of this handshake and of no other. */
+  /** Identifies this handshake: both ends get the same hash, and no other handshake does. */
   readonly handshakeHash: Uint8Array
 }
 

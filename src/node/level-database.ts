@@ -6,7 +6,7 @@ import { bytesToReopen, bytesToRepair, checkRoom, isDamage, lacksCurrentFile } f
 type Level = ClassicLevel<string, Uint8Array>
 type Call<Result> = (level: Level) => Promise<Result>
 
-/** Documents are stored unencrypted. */
+/** Only the owner may read the folder, because documents are stored unencrypted. */
 const OWNER_ONLY = 0o700
 /** UTF-8 has no such byte, so it sorts after every key with a given prefix. */
 export const AFTER_EVERY_KEY = Uint8Array.of(0xff)

@@ -34,7 +34,7 @@ export class LevelStorage implements StorageAdapter {
 
   async get(key: string): Promise<Uint8Array | undefined> {
     const value = await this.#use('read', () => this.#database.read((level) => level.get(key)))
-    // A plain array, since a Buffer's `slice` doesn't copy.
+    // Not a Buffer, whose `slice` shares memory where callers expect a copy.
     return value && new Uint8Array(value.buffer, value.byteOffset, value.length)
   }
 

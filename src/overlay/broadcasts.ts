@@ -23,7 +23,7 @@ export class Broadcasts {
     this.#directory = directory
   }
 
-  /** The author sends to each of its neighbours. In a full mesh nobody repeats it. */
+  /** The author sends to each of its neighbours. In a full mesh, nobody has to pass it on. */
   send(kind: MessageKind, payload: Uint8Array): void {
     this.#directory.flush()
     const broadcast = { kind, origin: this.#localId, serial: this.#directory.nextSerial(), payload }

@@ -61,7 +61,7 @@ export class Directory {
     const { localId } = this.#owner
     const nodes = new Map<string, GraphNode>()
     for (const [peerId, { card }] of this.#held) nodes.set(peerId, card)
-    // What a channel proved outranks what a card claims.
+    // A neighbour's role comes from its handshake, which proves it, and not from its card, which only claims it.
     for (const { peerId, peer } of this.#neighbours.bestChannels()) {
       const card = nodes.get(peerId)
       if (card && card.readOnly !== peer.readOnly) nodes.set(peerId, { ...card, readOnly: peer.readOnly })

@@ -6,7 +6,7 @@ export interface MemberCard {
   readonly peerId: string
   /** Grows with each new card of this member. */
   readonly serial: number
-  /** A claim. Only a channel's greeting proves a writer. */
+  /** What the member says of itself. Only a channel's greeting proves that it is a writer. */
   readonly readOnly: boolean
   /** The members that it has a direct channel to. */
   readonly links: readonly string[]

@@ -71,7 +71,7 @@ export class Tunnels {
       if (this.#tunnels.size >= MAX_MEMBERS) {
         throw new SdkError('LimitExceeded', `Over ${MAX_MEMBERS} channels lead here through other members`)
       }
-      // A crowd may turn to one writer at once. Those who are not answered try again.
+      // Many members may open tunnels to one writer at once. Those over the rate limit try again later.
       if (!this.#newTunnels.take()) return
       this.replan()
     }
@@ -119,7 +119,7 @@ export class Tunnels {
       const sources = channels.filter(({ peer, route }) => !peer.readOnly && route !== 'tab')
       return (sources.find(({ route }) => route === 'direct') ?? sources[0])?.peerId ?? writers[0]
     }
-    // The lowest id of each group of linked writers turns to the lowest of all.
+    // Of each group of linked writers, the one with the lowest id opens a tunnel to the lowest writer of all.
     const [lowest] = writers.sort()
     return lowest !== localId && graph.linkedWriters().sort()[0] === localId ? lowest : undefined
   }

@@ -83,7 +83,7 @@ export class EditorBridge {
       const state = this.#awareness.getLocalState()
       const { cursor: field, user, ...fields }: Fields = state ?? {}
       const pins = toPins(field)
-      // Whiteboards keep a pointer under that name.
+      // A `cursor` that is no text position, such as a whiteboard's pointer, is passed on as an ordinary field.
       if (!pins && isPlainObject(field)) fields.cursor = field
       const { name, color, colorLight, ...more }: Fields = isPlainObject(user) ? user : {}
       if (Object.keys(more).length > 0) fields.user = more
@@ -118,7 +118,7 @@ export class EditorBridge {
     const old = this.#shown.get(peerId)
     const isSameUser = old?.name === state?.name && old?.userId === state?.userId
     if (old && isSameUser && old.place === place && old.pins === pins) return
-    // Bindings draw a caret's label anew only for a new entry.
+    // Editors redraw a caret's label only for a new client id, so a changed name or colour needs a new one.
     const stays = old && place && isSameUser && old.place.editor?.clientId === place.editor?.clientId
     if (old && !stays) {
       this.#shown.delete(peerId)
@@ -153,7 +153,7 @@ export class EditorBridge {
     }
   }
 
-  /** Neither an editor nor the network may be handed the other's failure. */
+  /** Reports a failure instead of throwing it, so that an editor's error can't break the network, or the reverse. */
   #guard(action: () => void): void {
     try {
       action()

@@ -14,7 +14,7 @@ import {
 import { isLabel, MAX_LABEL_BYTES } from './user-name.ts'
 
 const VERSION = 1
-/** What follows a document's id. */
+/** Flags that say which parts follow a document's id. */
 const HAS = { cursor: 1, pins: 2, editor: 4, all: 7 }
 /** What a relative position refers to, and whether it holds to the character on its left. */
 const PIN = { item: 0, root: 1, type: 2, left: 4 }

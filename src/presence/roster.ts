@@ -70,7 +70,7 @@ export class Roster {
     if (after === before) return
     this.#states.set(peerId, after)
     this.#observe?.(peerId, before, after)
-    // An editor may have answered the observer with a newer state.
+    // The observer may have made an editor set a newer state, so it is read again.
     const newest = this.#states.get(peerId)
     if (newest && this.events.hasListeners) this.events.emitAll(this.#eventsFor(peerId, before, newest))
   }

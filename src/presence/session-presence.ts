@@ -63,7 +63,7 @@ export class SessionPresence {
     this.closeDocument(id)
     this.#roster.texts.set(id, new TextPositions(ydoc, ytext))
     let isQueued = false
-    // Later, because an editor can't be told of cursors in the middle of its own update.
+    // Cursors move in a microtask, because an editor can't be told of them in the middle of its own update.
     const follow = (): void => {
       if (isQueued) return
       isQueued = true

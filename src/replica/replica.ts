@@ -283,7 +283,7 @@ export class Replica {
 
   #announce(change: ReplicaChange): void {
     this.#events.emit(change)
-    // Only now has the view shown the change.
+    // The copy can be dropped only after the event, since that is what shows the change in the view.
     if (++this.#updatesSinceCopyWasNeeded >= UPDATES_UNTIL_COPY_IS_DROPPED) this.#dropCopyIfSpare()
     const maxBytes = 3 * (this.#history[0]?.bytes.length ?? 0) + HISTORY_SLACK_BYTES
     if (this.#history.length > MAX_HISTORY_UPDATES || this.#historyBytes > maxBytes) this.#condenseHistory()

@@ -137,7 +137,7 @@ class BoundedDecoderV2 extends Y.UpdateDecoderV2 {
   }
 
   #count(): void {
-    // An item reads its info and at most three strings: parent, key and content.
+    // Each item makes at most four counted reads: its info byte, parent, key and content.
     if (++this.#items <= 4 * this.restDecoder.arr.length) return
     throw new SdkError('SerializationError', 'A Yjs update declares more items than its size allows')
   }

@@ -9,7 +9,7 @@ import { type StoreContext, storageFailure } from './store-context.ts'
 export interface LoadTarget {
   readonly id: string
   keys: readonly string[]
-  /** Records that are left alone: of a newer format, or damaged and stuck. */
+  /** Records that are not read: those of a newer format, and damaged ones that could not be set aside. */
   skipped: readonly string[]
   /** Why it can't be opened, though storage works. */
   refusal: SdkError | undefined

@@ -20,7 +20,7 @@ import { type DocumentContext, StoredDocument } from './stored-document.ts'
 
 export type { StoreEvent }
 
-/** A closing tab's last write can land after its farewell. */
+/** A closing tab's last write can land after it has said that it is leaving, so storage is listed once more. */
 const SECOND_LOOK_MS = 1000
 
 export interface StoreOptions {
@@ -45,7 +45,7 @@ export interface DocumentLease {
 export class DocumentStore {
   /** The first listing has ended or failed, and every leaf can be trusted. Never rejects. */
   readonly ready: Promise<void>
-  /** For other bulk work on these documents. */
+  /** Sync and exports run their long jobs through this too, so that together they never block the page. */
   readonly pacer: Pacer
   /** Every edit and deletion made on this device, as it is made and whether or not it has been saved. */
   readonly localChanges: Emitter<LocalChange> = new Emitter((error) => this.#context.report(error))
@@ -146,7 +146,7 @@ export class DocumentStore {
       .map(({ id }) => id)
   }
 
-  /** Undefined if nothing is integrated. */
+  /** Undefined if the document has no content yet. Updates that wait for a missing one don't count. */
   info(id: string): { kinds: readonly DocumentKind[]; deleted: boolean } | undefined {
     return this.#documents.get(id)?.info
   }

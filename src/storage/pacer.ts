@@ -2,7 +2,7 @@ import type { Runtime } from '../base/runtime.ts'
 
 /** What follows each job isn't measured and takes a few times as long; together they stay well under 50 ms. */
 const SLICE_MS = 5
-/** Bounds a slice where the clock is too coarse to. */
+/** Some browsers round the clock too much to time a slice, so its jobs are counted too. */
 const JOBS_PER_SLICE = 256
 const STEPS_PER_JOB = 64
 

@@ -11,7 +11,7 @@ export const RECORD_ID_LENGTH = 12
 export const SUPERSEDES_MARK = 'x'
 const COVER_BYTES = 16
 const TOMBSTONE_NAME = '1.deleted'
-/** No encoded document id has a `#`. */
+/** Where damaged records go. It can't clash with a document, since no encoded id has a `#`. */
 const SET_ASIDE_FOLDER = '#damaged/'
 const KIND_LETTERS = { text: 't', richText: 'r', json: 'j', yjs: 'y' } as const
 const WAITING_LETTER = 'w'

@@ -22,7 +22,7 @@ import { type Summary, summarize } from './summary.ts'
 
 /** Reading this many records takes a few milliseconds. */
 const MAX_RECORDS = 32
-/** A load has just paid for the whole document, so it tidies sooner. */
+/** Right after a load the whole document is in memory anyway, so fewer records are worth merging. */
 const MAX_RECORDS_AFTER_LOAD = 8
 /** Records may add up to this multiple of the largest, plus the slack, before they are merged. */
 const MAX_GROWTH = 1.25
@@ -40,7 +40,7 @@ export interface LogOwner {
 }
 
 interface RecordNote {
-  /** Before compression. */
+  /** The record's size before compression. */
   readonly bytes: number
   /** Records that are removed once this one is stored. */
   readonly replaces: readonly string[]
@@ -50,7 +50,7 @@ interface Batch {
   readonly changes: Changes
   /** Updates that came out of order, which `changes` doesn't show. */
   waiting: Update[]
-  /** Records are gone, so changes alone won't do. */
+  /** Earlier records have been lost, so the whole document must be saved, not only the changes. */
   whole: boolean
   /** It overrules what the other records say, and so must be read before them. */
   goesFirst: boolean
@@ -91,7 +91,7 @@ export class RecordLog {
     return this.#unsaved !== undefined
   }
 
-  /** Of all records, before compression. */
+  /** The size of all records, before compression. */
   get bytes(): number {
     return [...this.#records.values()].reduce((sum, { bytes }) => sum + bytes, 0)
   }

@@ -4,9 +4,9 @@ import type { GuardedAdapter } from './guarded-adapter.ts'
 import type { Pacer } from './pacer.ts'
 
 export type StoreEvent =
-  /** For any reason that the leaf may differ. */
+  /** The document's hash in the Merkle tree may have changed, for whatever reason. */
   | { type: 'leafChanged'; id: string }
-  /** First content, unless the first listing found it. */
+  /** A document got its first content. Not sent for those that were stored already at the start. */
   | { type: 'added'; id: string }
   | { type: 'deleted'; id: string; source: 'app' | 'peer' | 'storage' }
   | { type: 'status' }

@@ -15,7 +15,7 @@ import { type StoreContext, type StoreEvent, storageFailure } from './store-cont
 import { type Summary, summarize, summarizeTombstone } from './summary.ts'
 
 export interface DocumentContext extends StoreContext {
-  /** The first listing is being taken in, so what storage holds is no news. */
+  /** True while storage is first listed. The app gets no events for the documents that are found then. */
   isStarting(): boolean
   emit(events: StoreEvent[]): void
   onLocalChange(local: LocalChange): void
@@ -110,7 +110,7 @@ export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactab
     return this.#summary
   }
 
-  /** Only while idle. */
+  /** Frees the replica, and keeps its summary. Call it only while `isIdle`. */
   unload(): void {
     if (!this.#log) return
     this.summary()

@@ -7,7 +7,7 @@ import type { Replica } from '../replica/replica.ts'
 /** What a session needs to know of a document that isn't loaded. */
 export interface Summary {
   readonly kinds: readonly DocumentKind[]
-  /** None while nothing is integrated. */
+  /** The document's hash in the Merkle tree. Undefined while it has no content. */
   readonly leaf: Uint8Array | undefined
   /** Some update waits for a missing one. */
   readonly isWaiting?: boolean

@@ -53,7 +53,7 @@ async function missingFrom({ store }: SyncContext, id: string, version?: Version
     if (!isWhole && replica.isEmpty) return { type: 'unreadable' }
     const { doc } = replica
     const changes = version ? changesSince(doc, version) : Changes.everything(doc)
-    // What waits here may be just what the asker needs in order to apply what waits there.
+    // Updates that wait for a missing one are sent too: the asker may have the missing one.
     return {
       type: 'updates',
       updates: [...(changes.isEmpty ? [] : [changes.encode(doc)]), ...replica.waitingUpdates()],
@@ -82,7 +82,7 @@ export async function contentHashAt(
   if (!matches() || store.info(id)?.deleted) return undefined
   return withDocument(store, id, ({ doc }, isWhole) => {
     if (!isWhole || !matches()) return undefined
-    // Every peer asks after the same edit.
+    // After an edit every peer asks for the same hash, so the last one is kept.
     const known = lastHashes.get(doc)
     const hash = known && equalBytes(known.leaf, leaf) ? known.hash : contentHash(doc)
     lastHashes.set(doc, { leaf: leaf.slice(), hash })

@@ -31,7 +31,7 @@ const DOCUMENT_ITEM_TYPES = ['updates', 'deleted', 'unreadable'] as const
 export function encodeNodeItem(item: NodeItem): Uint8Array {
   const writer = new Writer()
   if (item.type === 'list') {
-    // Ids apart from hashes, so that they compress.
+    // All ids come before all hashes, since ids compress well side by side and hashes don't at all.
     writer.uint(0).list(item.entries, ({ id }) => writer.string(id))
     for (const { leaf } of item.entries) writer.raw(leaf.subarray(0, SHORT_HASH_BYTES))
   } else {

@@ -40,7 +40,7 @@ export async function takeTheirs(
     await lease.loaded
     const { replica } = lease
     if (store.info(id)?.deleted || !areInConflict(replica.state(), theirs, report)) return undefined
-    // All of a reader's content is some writer's too.
+    // A reader needs no conflict copy, since some writer has all that it has.
     const copyId = readOnly ? undefined : saveConflictCopy(store, id, replica)
     // The copy must be safe before the original is overruled. Edits made meanwhile are merged as usual.
     await store.flush()

@@ -52,7 +52,7 @@ export class RepairSchedule {
     this.#lastRepairAt = now
   }
 
-  /** Equal roots do the work of a repair. */
+  /** Equal roots count as a finished repair. */
   onAgreement(now: number): void {
     this.onRepair(undefined, now)
     this.#reset()

@@ -205,7 +205,7 @@ export class SyncCalls {
   }
 }
 
-/** Those whose storage counts: the writers, or the readers of a lone writer. */
+/** The peers whose storage makes an edit synced: the writers, or the readers if there is no other writer. */
 function keepersAmong(peers: readonly PeerSync[]): readonly PeerSync[] {
   const writers = peers.filter(({ channel }) => !channel.peer.readOnly)
   return writers.length > 0 ? writers : peers

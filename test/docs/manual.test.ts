@@ -49,7 +49,7 @@ test.each(PAGES)('every link and source path in %s leads somewhere', (page) => {
     const file = path ? join(dirname(page), path) : page
     return !existsSync(join(ROOT, file)) || (anchor && !anchorsOf(file).includes(anchor))
   })
-  const paths = [...prose(page).matchAll(/`((?:src|test|scripts|signaling|demo)\/[a-z\d./-]*)`/g)]
+  const paths = [...prose(page).matchAll(/`((?:src|test|scripts|demo)\/[a-z\d./-]*)`/g)]
   const missing = paths.filter(([, path]) => !path.includes('dist') && !existsSync(join(ROOT, path)))
   expect([...broken, ...missing].map(([text]) => text)).toEqual([])
 })

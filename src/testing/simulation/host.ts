@@ -17,13 +17,13 @@ export interface Place {
 export class Host implements Runtime {
   readonly place: Place
   state: 'running' | 'frozen' | 'crashed' = 'running'
-  /** Sent over links. */
+  /** What this page has sent over links. */
   readonly traffic = { bytes: 0, frames: 0 }
   connectionsMade = 0
   readonly #clock: VirtualClock
   readonly #random: SeededRandom
   readonly #wakeListeners = new Set<() => void>()
-  /** What fell due while frozen. */
+  /** Callbacks whose time came while the page was frozen. */
   readonly #overdue: (() => void)[] = []
 
   constructor(clock: VirtualClock, random: SeededRandom, place: Place) {

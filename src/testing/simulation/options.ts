@@ -6,7 +6,7 @@ import type { Duration } from './seeded-random.ts'
 import type { StorageFault } from './simulated-disk.ts'
 
 const OPERATIONS = ['get', 'set', 'remove', 'keys'] as const
-/** Peers in one country. */
+/** About the one-way delay between peers in one country. */
 const DEFAULT_LATENCY_MS = [10, 50] as const
 
 /** The world that a simulation's clients live in. */
