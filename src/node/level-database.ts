@@ -3,7 +3,7 @@ import type { ClassicLevel } from 'classic-level'
 import { PendingCalls } from '../storage/adapters/pending-calls.ts'
 import { bytesToReopen, bytesToRepair, checkRoom, isDamage, lacksCurrentFile } from './level-files.ts'
 
-type Level = ClassicLevel<string, Uint8Array>
+export type Level = ClassicLevel<string, Uint8Array>
 type Call<Result> = (level: Level) => Promise<Result>
 
 /** Only the owner may read the folder, because documents are stored unencrypted. */

@@ -5,6 +5,7 @@ import { SdkError, wrapError } from '../base/errors.ts'
 import { PendingCalls } from '../storage/adapters/pending-calls.ts'
 import type { StorageAdapter } from '../storage/adapters/storage-adapter.ts'
 import { AFTER_EVERY_KEY, LevelDatabase } from './level-database.ts'
+import { isBookend, purgeRange } from './level-purge.ts'
 import { requireOptional } from './optional-package.ts'
 
 /** LevelDB deletes files that look like its own, such as `2024.log`, so it never gets the user's folder itself. */
@@ -57,16 +58,12 @@ export class LevelStorage implements StorageAdapter {
     const keys = await this.#use('list', () =>
       this.#database.read((level) => level.keys<Buffer>(range).all()),
     )
-    return keys.map(String)
+    return keys.filter((key) => !isBookend(key)).map(String)
   }
 
   /** LevelDB keeps removed values in its files until it merges them. This has it do so now. */
   purge(prefix: string): Promise<void> {
-    const start = Buffer.from(prefix)
-    const end = Buffer.concat([start, AFTER_EVERY_KEY])
-    return this.#use('compact', () =>
-      this.#database.write((level) => level.compactRange<Buffer>(start, end, { keyEncoding: 'buffer' }), 0),
-    )
+    return this.#use('compact', () => this.#database.write((level) => purgeRange(level, prefix), 0))
   }
 
   /** Calls `listener` after damaged files were repaired, which drops the values that could not be read. */

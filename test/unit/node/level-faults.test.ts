@@ -234,3 +234,20 @@ describe('with damaged files', () => {
     expect(docs.map((doc) => doc.getText())).toEqual(texts)
   })
 })
+
+test.each(['compact', 'erase'])('after %s, no file holds text that was deleted', async (call) => {
+  const folder = temporaryFolder()
+  // Too short for us to deflate, and too random for LevelDB to compress.
+  const secret = randomBytes(24).toString('hex')
+  const isOnDisk = () => filesOf(folder, /./).some((file) => readFileSync(file).includes(secret))
+  const client = new Client({ storage: open(folder).storage })
+  onTestFinished(() => client.close())
+  const session = client.createSession('diary')
+  const doc = session.openTextDoc('notes')
+  doc.insert(0, secret)
+  await session.flush()
+  expect(isOnDisk()).toBe(true)
+  doc.delete(0, secret.length)
+  await (call === 'compact' ? session.compact() : client.closeSession('diary', { erase: true }))
+  expect(isOnDisk()).toBe(false)
+})
