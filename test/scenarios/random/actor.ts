@@ -1,4 +1,4 @@
-import type { Client, Session } from 'reconverge'
+import type { Client, SdkError, Session } from 'reconverge'
 import type * as Y from 'yjs'
 import { DOCUMENT_IDS, type Editor, type Opened, openDocument } from './documents.ts'
 
@@ -69,6 +69,14 @@ export class Actor {
     await Promise.all(this.documentIds.map((id) => this.open(id).loaded))
     return Object.fromEntries(this.documentIds.map((id) => [id, this.open(id).editor.contents()]))
   }
+
+  /** Whether the app's own edits have earned it this error. */
+  expects(_error: SdkError) {
+    return false
+  }
+
+  /** Undoes whatever the app did that keeps its edits from being saved. */
+  tidyUp() {}
 
   protected openDocument(id: string) {
     return openDocument(this.session, id)

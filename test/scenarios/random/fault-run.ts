@@ -93,6 +93,7 @@ class FaultRun {
       await sim.advance(dice.below(dice.pick([20, 300, 300, 2000, 12_000])))
       for (const each of this.#actors) this.#checkClaims(each)
     }
+    for (const actor of this.#actors) actor.tidyUp()
     await this.#repairEverything()
 
     // Apart, one peer only deletes: the one change that leaves every state vector as it was.
@@ -115,7 +116,8 @@ class FaultRun {
     this.#everyActor.push(actor)
     actor.session.subscribe((event) => {
       if (event.type === 'status' && event.status.sync === 'synced') this.#checkClaims(actor)
-      if (event.type !== 'error' || this.#expectedErrors.has(event.error.code)) return
+      if (event.type !== 'error' || this.#expectedErrors.has(event.error.code) || actor.expects(event.error))
+        return
       this.#violations.push(
         `${this.sim.now} ${actor.client.userName}: ${event.error.code} ${event.error.message}`,
       )

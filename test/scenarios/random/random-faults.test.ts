@@ -19,6 +19,10 @@ test.each(firstSeeds(60))('so do peers that edit through ydoc (seed %i)', (seed)
   runRandomFaults(seed, 'ydoc'),
 )
 
+test.each(firstSeeds(12))("so do peers that set values which Yjs can't encode (seed %i)", (seed) =>
+  runRandomFaults(seed, 'careless'),
+)
+
 test.each(firstSeeds(5))('a run through ydoc is decided by its seed alone (seed %i)', async (seed) => {
   expect(await runRandomFaults(seed, 'ydoc')).toEqual(await runRandomFaults(seed, 'ydoc'))
 })

@@ -1,6 +1,7 @@
 import type { Client } from 'reconverge'
 import { Actor } from './actor.ts'
 import { Dice } from './dice.ts'
+import { CarelessActor } from './ydoc/careless-actor.ts'
 import { pickHabits } from './ydoc/habits.ts'
 import { YdocActor } from './ydoc/ydoc-actor.ts'
 
@@ -30,6 +31,16 @@ export const WORKLOADS = {
       maxPeers: 4,
       editsInStep: () => 1 + dice.below(6),
       startApp: (client, reusesId) => new YdocActor(client, reusesId, habits, dice),
+    }
+  },
+
+  careless(seed: number): Workload {
+    const dice = new Dice(`careless ${seed}`)
+    return {
+      description: 'careless',
+      maxPeers: 4,
+      editsInStep: () => 1 + dice.below(3),
+      startApp: (client, reusesId) => new CarelessActor(client, reusesId, dice),
     }
   },
 }

@@ -28,3 +28,10 @@ export function awkwardValue(dice: Dice, { bigInt }: { bigInt: boolean }) {
   ])
   return dice.chance(0.3) ? { wrapped: value } : value
 }
+
+/** One that can't be encoded at all. */
+export function impossibleValue(dice: Dice) {
+  const cycle = { list: [] as unknown[] }
+  cycle.list.push(cycle)
+  return dice.pick([cycle, nested(600), nested(20_000), 2n ** 70n, { call: () => 1 }, { when: new Date(0) }])
+}
