@@ -80,6 +80,14 @@ export function press([position, deleted, inserted]: Patch) {
   if (inserted !== '') kit.insert(position, inserted)
 }
 
+/** What these keystrokes make of an empty text, worked out with no kit. */
+export function textAfter(json: string) {
+  const letters: string[] = []
+  for (const [position, deleted, inserted] of JSON.parse(json))
+    letters.splice(position, deleted, ...inserted.split(''))
+  return letters.join('')
+}
+
 /** Each keystroke is a transaction of its own. The time ends when all is saved. */
 export async function timeTyping(json: string, tickForEach = false) {
   const patches: Patch[] = JSON.parse(json)

@@ -1,4 +1,5 @@
 // Filling and weighing the page's storage.
+import * as Y from 'yjs'
 import type { Patch } from '../../support/data.ts'
 import { kit, open, press, save, typeUntil } from './editor.ts'
 import type { KitOptions } from './kits/kit.ts'
@@ -42,6 +43,21 @@ export async function createDocuments(json: string) {
     if (index % DOCUMENTS_PER_FLUSH === 0) await save()
   }
   await save()
+}
+
+const keptOpen: Y.Text[] = []
+
+/** Types each text into a document of its own: ours in the session, and for any other kit a bare `Y.Doc`. */
+export async function keepOpen(json: string) {
+  for (const [index, text] of JSON.parse(json).entries()) {
+    const doc = kit.session?.openTextDoc(`doc-${index}`)
+    await doc?.loaded
+    const ytext = doc?.ytext ?? new Y.Doc().getText()
+    ;(doc ?? ytext).insert(0, text)
+    keptOpen.push(ytext)
+  }
+  await save()
+  return keptOpen.reduce((sum, { length }) => sum + length, 0)
 }
 
 export async function typeDuringSync(options: KitOptions, pauseMs: number) {

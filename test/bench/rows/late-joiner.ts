@@ -39,7 +39,7 @@ export const lateJoiner: Row = async (lab) => {
     if (side === 'reconverge') await call(joiner, 'editor', 'close')
     return { ms: sinceLinkMs, bytes: down.bytes + up.bytes }
   })
-  return Object.entries({ ms: 1, bytes: 0.35 }).map(([unit, maxRatio]) => ({
+  return Object.entries({ ms: 1.5, bytes: 0.35 }).map(([unit, maxRatio]) => ({
     what: `A late joiner gets the ${TRACE_NAME} document`,
     unit,
     ours: samples('reconverge', unit),

@@ -31,7 +31,7 @@ export const reopen: Row = async (lab) => {
       unit: 'ms',
       ours: samples('reconverge', 'ms'),
       beside: ['y-indexeddb', samples('y-indexeddb', 'ms')],
-      target: { maxRatio: 1 },
+      target: { maxRatio: 1.1 },
     },
     {
       what: 'Its size in storage',

@@ -10,6 +10,7 @@ import { keystroke } from '../rows/keystroke.ts'
 import { lateJoiner } from '../rows/late-joiner.ts'
 import { longTasks } from '../rows/long-tasks.ts'
 import { manyDocuments } from '../rows/many-documents.ts'
+import { memory } from '../rows/memory.ts'
 import { reopen } from '../rows/reopen.ts'
 import { roundTrip } from '../rows/round-trip.ts'
 import { typing } from '../rows/typing.ts'
@@ -26,6 +27,7 @@ const ROWS: Record<string, Row> = {
   'many-documents': manyDocuments,
   typing,
   reopen,
+  memory,
   growth,
   'long-tasks': longTasks,
 }
