@@ -1,14 +1,16 @@
 import { SdkError } from '../base/errors.ts'
 
-/** The little that signaling needs of a WebSocket. The simulator supplies its own. */
+export type SocketData = string | Uint8Array
+
+/** The little that we need of a WebSocket. The simulator supplies its own. */
 export interface Socket {
-  send(text: string): void
+  send(data: SocketData): void
   close(): void
 }
 
 export interface SocketListener {
   onOpen(): void
-  onMessage(text: string): void
+  onMessage(data: SocketData): void
   onClose(code: number): void
 }
 
@@ -17,6 +19,10 @@ export type OpenSocket = (url: string, listener: SocketListener) => Socket
 /** WebSocket's code for a connection that broke. */
 export const ABNORMAL_CLOSE = 1006
 const CLOSED = 3
+
+export function textOf(data: SocketData): string {
+  return typeof data === 'string' ? data : new TextDecoder().decode(data)
+}
 
 /** Opens real sockets, with the given `WebSocket` class or else the global one. */
 export function webSockets(given?: new (url: string) => object): OpenSocket {
@@ -29,13 +35,13 @@ export function webSockets(given?: new (url: string) => object): OpenSocket {
       listener.onOpen()
     }
     socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) =>
-      listener.onMessage(typeof data === 'string' ? data : new TextDecoder().decode(data))
+      listener.onMessage(typeof data === 'string' ? data : new Uint8Array(data))
     socket.onclose = ({ code }) => listener.onClose(code)
     // A socket that was blocked gets no close event. One that has opened does, with a code that says more.
     socket.onerror = () => hasOpened || listener.onClose(ABNORMAL_CLOSE)
     return {
-      send: (text) => {
-        if (socket.readyState === socket.OPEN) socket.send(text)
+      send: (data) => {
+        if (socket.readyState === socket.OPEN) socket.send(data)
       },
       close: () => {
         socket.close()

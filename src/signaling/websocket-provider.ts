@@ -1,6 +1,16 @@
+import { textOf } from './open-socket.ts'
 import type { SignalingProvider, SignalingSubscription, SignalingTopic } from './provider.ts'
-import type { ServerMessage } from './server-messages.ts'
-import { SignalingSocket, type SocketEnvironment } from './signaling-socket.ts'
+import { parseServerMessage, type ServerMessage } from './server-messages.ts'
+import { ServerSocket, type SocketEnvironment, type SocketProtocol } from './server-socket.ts'
+
+type SignalingSocket = ServerSocket<ServerMessage, object>
+
+const PROTOCOL: SocketProtocol<ServerMessage, object> = {
+  serverName: 'signaling server',
+  ping: { type: 'ping' },
+  encode: (message) => JSON.stringify(message),
+  decode: (data) => parseServerMessage(textOf(data)),
+}
 
 /** Signals through one server that speaks y-webrtc's protocol. All topics share a socket, which the last one closes. */
 export class WebSocketProvider implements SignalingProvider {
@@ -36,7 +46,7 @@ export class WebSocketProvider implements SignalingProvider {
   }
 
   #connect(): SignalingSocket {
-    const socket: SignalingSocket = new SignalingSocket(this.#url, this.#environment, {
+    const socket: SignalingSocket = new ServerSocket(this.#url, PROTOCOL, this.#environment, {
       onState: (state) => {
         for (const topic of this.#topics) {
           // Subscriptions don't outlive a connection, so each new one makes them again.

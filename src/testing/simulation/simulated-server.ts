@@ -1,4 +1,4 @@
-import { ABNORMAL_CLOSE, type Socket, type SocketListener } from '../../signaling/open-socket.ts'
+import { ABNORMAL_CLOSE, type Socket, type SocketListener, textOf } from '../../signaling/open-socket.ts'
 import type { Host } from './host.ts'
 import type { VirtualClock } from './virtual-clock.ts'
 
@@ -41,7 +41,7 @@ export class SimulatedServer {
       this.#down(connection, () => listener.onOpen())
     })
     return {
-      send: (text) => this.#up(connection, () => this.#handle(connection, text)),
+      send: (data) => this.#up(connection, () => this.#handle(connection, textOf(data))),
       close: () => this.#up(connection, () => this.#connections.delete(connection)),
     }
   }

@@ -3,9 +3,8 @@ import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { Retry } from '../base/retry.ts'
 import { type Runtime, Timer } from '../base/runtime.ts'
 import { SilenceWatch } from '../base/silence-watch.ts'
-import type { OpenSocket, Socket } from './open-socket.ts'
+import type { OpenSocket, Socket, SocketData } from './open-socket.ts'
 import type { ProviderState } from './provider.ts'
-import { parseServerMessage, type ServerMessage } from './server-messages.ts'
 
 /** Time for the token, TCP, TLS and the first reply, on a poor mobile network. */
 const CONNECT_TIMEOUT_MS = 10_000
@@ -27,20 +26,32 @@ export interface SocketEnvironment {
   readonly token?: string | (() => string | Promise<string>) | undefined
 }
 
-export interface SignalingListener {
+/** What one kind of server speaks. */
+export interface SocketProtocol<Incoming, Outgoing> {
+  /** Goes into errors, as in "signaling server". */
+  readonly serverName: string
+  /** Any message that the server answers. */
+  readonly ping: Outgoing
+  encode(message: Outgoing): SocketData
+  /** Throws on a malformed message, which is reported and skipped. */
+  decode(data: SocketData): Incoming
+}
+
+export interface ServerListener<Incoming> {
   onState(state: ProviderState): void
-  onMessage(message: ServerMessage): void
+  onMessage(message: Incoming): void
   onError(error: SdkError): void
 }
 
-/** Keeps one signaling server connected, from construction until `close`. */
-export class SignalingSocket {
+/** Keeps one server connected, from construction until `close`. */
+export class ServerSocket<Incoming, Outgoing> {
   state: ProviderState = 'connecting'
+  /** The kind of server, and its address without the query, which may hold a secret. */
+  readonly name: string
   readonly #url: string
-  /** The address without its query, which may hold a secret. */
-  readonly #name: string
+  readonly #protocol: SocketProtocol<Incoming, Outgoing>
   readonly #environment: SocketEnvironment
-  readonly #listener: SignalingListener
+  readonly #listener: ServerListener<Incoming>
   /** Runs while the server owes us a reply. */
   readonly #deadline: Timer
   readonly #waking: Timer
@@ -52,11 +63,17 @@ export class SignalingSocket {
   #connection: { socket?: Socket } | undefined
   #connectedAt = 0
 
-  constructor(url: string, environment: SocketEnvironment, listener: SignalingListener) {
-    const { protocol, host, pathname } = new URL(url)
+  constructor(
+    url: string,
+    protocol: SocketProtocol<Incoming, Outgoing>,
+    environment: SocketEnvironment,
+    listener: ServerListener<Incoming>,
+  ) {
+    const { protocol: scheme, host, pathname } = new URL(url)
     const { runtime } = environment
     this.#url = url
-    this.#name = quote(`${protocol}//${host}${pathname}`)
+    this.name = `${protocol.serverName} ${quote(`${scheme}//${host}${pathname}`)}`
+    this.#protocol = protocol
     this.#environment = environment
     this.#listener = listener
     this.#deadline = new Timer(runtime)
@@ -64,7 +81,7 @@ export class SignalingSocket {
     this.#retry = new Retry(runtime, BACKOFF)
     this.#silence = new SilenceWatch(runtime, {
       ...SILENCE,
-      onQuiet: () => this.send({ type: 'ping' }),
+      onQuiet: () => this.send(this.#protocol.ping),
       onDead: () => this.#reconnectLater(),
     })
     void this.#connect()
@@ -75,20 +92,26 @@ export class SignalingSocket {
   }
 
   /** Does nothing while the socket is not open. */
-  send(message: object): void {
+  send(message: Outgoing): void {
     if (!this.#isOpen) return
     this.#silence.spoke()
-    this.#connection?.socket?.send(JSON.stringify(message))
+    this.#connection?.socket?.send(this.#protocol.encode(message))
   }
 
   /** Tests an open connection, and otherwise reconnects now. Calls in the same tick count as one. */
   wake(): void {
     this.#waking.start(0, () => {
       if (this.#isOpen) {
-        this.send({ type: 'ping' })
+        this.send(this.#protocol.ping)
         this.#deadline.start(WAKE_TIMEOUT_MS, () => this.#reconnectLater())
       } else if (!this.#connection || this.state === 'unreachable') void this.#connect()
     })
+  }
+
+  /** Gives up a connection that can't go on, and makes another after the usual wait. */
+  fail(error: SdkError): void {
+    this.#reconnectLater()
+    this.#report(error)
   }
 
   close(): void {
@@ -113,17 +136,15 @@ export class SignalingSocket {
           if (!isCurrent()) return
           // A server that refuses us opens the socket first, so only a reply counts as connected.
           this.#setState('unconfirmed')
-          this.send({ type: 'ping' })
+          this.send(this.#protocol.ping)
         },
-        onMessage: (text) => isCurrent() && this.#receive(text),
+        onMessage: (data) => isCurrent() && this.#receive(data),
         onClose: (code) => isCurrent() && this.#closedByServer(code),
       })
     } catch (cause) {
       if (!isCurrent()) return
       this.#reconnectLater()
-      this.#report(
-        wrapError('ConnectionFailed', `Can't connect to the signaling server ${this.#name}`, cause),
-      )
+      this.#report(wrapError('ConnectionFailed', `Can't connect to the ${this.name}`, cause))
     }
   }
 
@@ -137,12 +158,12 @@ export class SignalingSocket {
     return url.href
   }
 
-  #receive(text: string): void {
-    let message: ServerMessage
+  #receive(data: SocketData): void {
+    let message: Incoming
     try {
-      message = parseServerMessage(text)
+      message = this.#protocol.decode(data)
     } catch (cause) {
-      this.#report(toSdkError('SerializationError', 'A signaling message is malformed', cause))
+      this.#report(toSdkError('SerializationError', `A message of the ${this.name} is malformed`, cause))
       return
     }
     this.#deadline.stop()
@@ -157,7 +178,7 @@ export class SignalingSocket {
 
   #closedByServer(code: number): void {
     this.#reconnectLater()
-    const server = `The signaling server ${this.#name}`
+    const server = `The ${this.name}`
     if (REFUSALS[code]) this.#report(new SdkError('AccessDenied', `${server} refused ${REFUSALS[code]}`))
     if (LIMIT_CODES.includes(code)) {
       this.#report(
