@@ -31,7 +31,8 @@ export class NetworkParts {
   }
 
   openSession(owner: SessionNetworkOwner): SessionNetwork {
-    return new SessionNetwork(this.#settings, { peers: this.peers, tabs: this.#tabs }, owner)
+    const { peers, tabTransport } = this
+    return new SessionNetwork(this.#settings, { peers, tabs: this.#tabs, tabTransport }, owner)
   }
 
   async close(): Promise<void> {

@@ -73,6 +73,12 @@ export class OpenDocuments {
     return undefined
   }
 
+  /** Resolves once loading has ended, well or badly, for the documents that are open now or for the one named. */
+  async whenLoaded(id?: string): Promise<void> {
+    const loading = [...this.#loading].filter(([{ handle }]) => id === undefined || id === handle.id)
+    await Promise.all(loading.map(([, ended]) => ended))
+  }
+
   /** A call has rejected with this. A lost edit can't be brought back, so that ends the matter. */
   acknowledge(unsaved: SdkError): void {
     for (const [id, loss] of this.#losses) if (loss === unsaved) this.#losses.delete(id)

@@ -7,6 +7,7 @@ import { Overlay, type OverlayEvent } from '../overlay/overlay.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import { Replicator } from '../sync/replicator.ts'
 import { SyncCalls } from '../sync/sync-calls.ts'
+import type { TabTransport } from '../transport/tabs/tab-transport.ts'
 import type { ClientSettings } from './client-config.ts'
 import { PeerList, type PeerListOwner } from './peer-list.ts'
 import { PeerRecords } from './peer-records.ts'
@@ -18,6 +19,7 @@ export interface SessionNetworkOwner extends PeerListOwner {
   readonly credentials: Credentials
   readonly store: DocumentStore
   readonly room: {
+    readonly isSearching: boolean
     onStranger(): void
     receiveSignal(peerId: string, signal: Uint8Array): void
     membersChanged(): void
@@ -29,6 +31,7 @@ export interface SessionNetworkOwner extends PeerListOwner {
 interface Multiplexers {
   readonly peers: SessionMultiplexer
   readonly tabs: SessionMultiplexer | undefined
+  readonly tabTransport: TabTransport | undefined
 }
 
 /** One session's overlay, and the features that run on it. */
@@ -103,6 +106,15 @@ export class SessionNetwork {
       peers.detach(this.overlay.endpoint)
       this.overlay.settle()
     }
+  }
+
+  /** Fetches what linked peers and tabs hold. Resolves to whether there was a writer other than a tab. */
+  async catchUp(documentId: string | undefined): Promise<boolean> {
+    const { tabTransport } = this.#multiplexers
+    const isExpectingTab = (): boolean =>
+      tabTransport?.connectedPeers().some((peerId) => this.overlay.neighbours.isExpecting(peerId)) ?? false
+    await tabTransport?.greeted
+    return this.calls.catchUp(documentId, () => this.#owner.room.isSearching || isExpectingTab())
   }
 
   /** False if no path is known. */

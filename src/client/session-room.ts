@@ -16,6 +16,8 @@ export interface SessionRoomOwner {
 /** Keeps the session in the transport's room, where its members meet, for as long as it is online. */
 export class SessionRoom {
   signaling: SignalingState = 'none'
+  /** The transport may be about to link to a member. */
+  isSearching = false
   readonly onStranger: () => void
   readonly #settings: ClientSettings
   readonly #owner: SessionRoomOwner
@@ -43,6 +45,7 @@ export class SessionRoom {
         if (this.#isJoined) this.signaling = state
         onStatusChanged()
       },
+      onSearching: (isSearching) => this.#setSearching(isSearching && this.#isJoined),
       onStranger,
       onError: report,
     })
@@ -55,6 +58,7 @@ export class SessionRoom {
     this.#handle?.leave()
     this.#handle = undefined
     this.signaling = 'none'
+    this.#setSearching(false)
   }
 
   membersChanged(): void {
@@ -63,5 +67,12 @@ export class SessionRoom {
 
   receiveSignal(peerId: string, signal: Uint8Array): void {
     this.#handle?.receiveSignal(peerId, signal)
+  }
+
+  #setSearching(isSearching: boolean): void {
+    if (isSearching === this.isSearching) return
+    this.isSearching = isSearching
+    // A moment later, since a transport may end its search just before it tells of the link that it found.
+    queueMicrotask(() => this.#owner.network()?.calls.advance())
   }
 }

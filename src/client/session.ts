@@ -15,6 +15,7 @@ import { encodeAppMessage } from '../messaging/message-data.ts'
 import type { Awareness } from '../presence/awareness.ts'
 import type { DocumentKind } from '../replica/kinds.ts'
 import { exportStore, importStore } from '../storage/backup.ts'
+import { whenCaughtUp } from './catch-up.ts'
 import { whenSynced } from './guarantees.ts'
 import type { PeerInfo, SessionEvent, SessionStatus } from './session-events.ts'
 import type { SessionState } from './session-state.ts'
@@ -165,6 +166,16 @@ export class Session {
     if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0)
     const { calls } = await this.#state.settledNetwork()
     await whenSynced(this.#state.documents, () => calls.whenSynced(peerId, timeoutMs))
+  }
+
+  /**
+   * Resolves to `synced` once this device has what its peers had, of all documents or of one, or to `alone` as
+   * soon as it is clear that no writer is there. Either way, open documents show what is stored here and what
+   * other tabs had. Rejects with `SyncError` if a peer is there and its documents don't come.
+   */
+  async whenCaughtUp(documentId?: string): Promise<'synced' | 'alone'> {
+    if (documentId !== undefined) checkId('documentId', documentId)
+    return whenCaughtUp(this.#state, documentId)
   }
 
   /** The ids of documents whose histories match the peer's but whose contents differ. It loads them all. */

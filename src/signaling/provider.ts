@@ -31,7 +31,7 @@ export interface SignalingTopic {
   onError(error: Error): void
   /** STUN and TURN servers that the network hands out, in place of those that it gave before. */
   onIceServers(servers: readonly RTCIceServer[]): void
-  /** Nobody else is on this topic. Only for a network that knows who is present. */
+  /** Nobody else is on this topic now, which spares `whenCaughtUp` a wait. Only for a network that knows who is present. */
   onAlone(): void
 }
 

@@ -6,6 +6,8 @@ const MAX_MESSAGE_LENGTH = 128 * 1024
 
 export type ServerMessage =
   | { type: 'publish'; topic: string; to: string | undefined; data: string }
+  /** Our publication on this topic reached nobody else. */
+  | { type: 'alone'; topic: string }
   /** The transport checks the entries, as it does those of any provider. */
   | { type: 'ice'; iceServers: RTCIceServer[] }
   /** A pong, or anything else that only shows that the server is alive. */
@@ -20,6 +22,7 @@ export function parseServerMessage(text: string): ServerMessage {
   if (type === 'publish' && typeof topic === 'string' && typeof data === 'string') {
     return { type, topic, data, to: typeof to === 'string' ? to : undefined }
   }
+  if (type === 'alone' && typeof topic === 'string') return { type, topic }
   if (type !== 'ice') return { type: 'other' }
   if (Array.isArray(iceServers)) return { type, iceServers }
   throw new SdkError(

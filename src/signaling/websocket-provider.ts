@@ -31,7 +31,10 @@ export class WebSocketProvider implements SignalingProvider {
     subscribe(socket, topic)
     topic.onState(socket.state)
     return {
-      publish: (data, to) => socket.send({ type: 'publish', topic: topic.name, to, data }),
+      publish: (data, to) => {
+        const audience = to === undefined ? { tellIfAlone: true } : { to }
+        socket.send({ type: 'publish', topic: topic.name, ...audience, data })
+      },
       wake: () => socket.wake(),
       leave: () => {
         if (!this.#topics.delete(topic)) return
@@ -71,6 +74,7 @@ function subscribe(socket: SignalingSocket, topic: SignalingTopic): void {
 
 function deliver(message: ServerMessage, topic: SignalingTopic): void {
   if (message.type === 'ice') topic.onIceServers(message.iceServers)
+  if (message.type === 'alone' && message.topic === topic.name) topic.onAlone()
   if (message.type !== 'publish' || message.topic !== topic.name) return
   // y-webrtc's server ignores `to`, and sends everything to everyone.
   if ((message.to ?? topic.localId) === topic.localId) topic.onSignal(message.data)

@@ -14,13 +14,22 @@ export type Task<Result> = (
   step: (waitingFor: string, hasTraffic?: boolean) => void,
 ) => Promise<Result>
 
+/** The peers that a task must have succeeded with, and what else is missing, if anything. */
+export interface Survey {
+  readonly peers: readonly PeerSync[]
+  readonly missing?: string | undefined
+  /** What is missing will be given up in time, so waiting for it alone is no lack of progress. */
+  readonly hasOwnDeadline?: boolean
+}
+
 export interface PeerCallPlan<Result> {
   /** The name of the app's call. */
   readonly name: string
   readonly timeoutMs: number
-  /** The peers that the task must have succeeded with, and what else is missing, if anything. */
-  survey(): { peers: readonly PeerSync[]; missing?: string }
+  survey(): Survey
   readonly task: Task<Result>
+  /** Gives the result when the survey names no peer and misses none. Without it, the call waits for a peer. */
+  readonly whenAlone?: (() => Result) | undefined
 }
 
 interface Attempt {
@@ -62,8 +71,9 @@ export class PeerCall<Result> {
   /** Call it whenever the survey may have a new answer. */
   advance(): void {
     if (this.#isOver) return
-    const { peers, missing } = this.#plan.survey()
+    const { peers, missing, hasOwnDeadline } = this.#plan.survey()
     const unfinished = peers.filter(({ peerId }) => !this.#results.has(peerId))
+    if (hasOwnDeadline && unfinished.length === 0) this.#idleChecks = 0
     for (const peer of unfinished) {
       const attempt = this.#attempts.get(peer.peerId)
       const isRested =
@@ -71,7 +81,8 @@ export class PeerCall<Result> {
       if (attempt?.peer !== peer || isRested) void this.#attempt(peer, attempt?.failure)
     }
     if (unfinished.length > 0 || missing !== undefined) return
-    for (const result of this.#results.values()) {
+    const { whenAlone } = this.#plan
+    for (const result of this.#results.size === 0 && whenAlone ? [whenAlone()] : this.#results.values()) {
       this.#end()
       this.#outcome.resolve(result)
     }

@@ -2,14 +2,16 @@ import { deferred } from '../base/deferred.ts'
 import { quote, SdkError } from '../base/errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import type { Update } from '../replica/update.ts'
+import { CatchUp } from './catch-up.ts'
 import { withDocument } from './documents.ts'
 import { MAX_LIVE_BYTES } from './live-sender.ts'
 import { fetchCopy, takeTheirs } from './mend.ts'
-import { PeerCall, type PeerCallPlan, type Task } from './peer-call.ts'
+import { PeerCall, type Survey, type Task } from './peer-call.ts'
 import type { PeerSync } from './peer-sync.ts'
 import type { Replicator } from './replicator.ts'
 
-type Survey = ReturnType<PeerCallPlan<unknown>['survey']>
+/** `catchUp` waits at least this long without progress, so that a peer that has vanished is found out first. */
+const MIN_CATCH_UP_TIMEOUT_MS = 15_000
 
 /** What the app can ask of sync and wait for. */
 export class SyncCalls {
@@ -21,13 +23,15 @@ export class SyncCalls {
   constructor(replicator: Replicator, overlay: Overlay) {
     this.#replicator = replicator
     this.#overlay = overlay
-    const advance = (): void => {
-      for (const call of this.#calls) call.advance()
-    }
-    replicator.changes.subscribe(advance)
+    replicator.changes.subscribe(this.advance)
     overlay.events.subscribe(({ type }) => {
-      if (type === 'neighboursChanged' || type === 'membersChanged') advance()
+      if (type === 'neighboursChanged' || type === 'membersChanged') this.advance()
     })
+  }
+
+  /** Has every waiting call look again at who is there. */
+  readonly advance = (): void => {
+    for (const call of this.#calls) call.advance()
   }
 
   /** Whether there is anyone to compare roots with, and if so whether all of them agree with us. */
@@ -65,6 +69,26 @@ export class SyncCalls {
         `Document ${quote(store.unreadableId)} can't be read from our own storage`,
       )
     })
+  }
+
+  /** Fetches what the linked writers and tabs hold. Resolves to whether there was a writer other than a tab. */
+  async catchUp(documentId: string | undefined, isSearching: () => boolean): Promise<boolean> {
+    const [replicator, overlay] = [this.#replicator, this.#overlay]
+    overlay.settle()
+    const catchUp = new CatchUp({ replicator, overlay, isSearching, advance: this.advance }, documentId)
+    const timeoutMs = Math.max(MIN_CATCH_UP_TIMEOUT_MS, replicator.context.config.syncTimeoutMs)
+    const task: Task<void> = (peer, step) => {
+      step('send its documents', true)
+      return catchUp.fetchFrom(peer)
+    }
+    try {
+      // A transport tells of a lost link before it says that it is searching again, so look once more.
+      do await this.#run('whenCaughtUp', timeoutMs, catchUp.survey, task, () => {})
+      while (!catchUp.hasReachedPeer && catchUp.survey().missing !== undefined)
+      return catchUp.hasReachedPeer
+    } finally {
+      catchUp.end()
+    }
   }
 
   requestSync(peerId: string, documentId: string | undefined): Promise<void> {
@@ -148,10 +172,11 @@ export class SyncCalls {
     timeoutMs: number,
     survey: () => Survey,
     task: Task<Result>,
+    whenAlone?: () => Result,
   ): Promise<Result> {
     if (this.#closed) throw this.#closed
     this.#replicator.flushLive()
-    const call = new PeerCall(this.#replicator.context.runtime, { name, timeoutMs, survey, task })
+    const call = new PeerCall(this.#replicator.context.runtime, { name, timeoutMs, survey, task, whenAlone })
     this.#calls.add(call)
     try {
       call.advance()

@@ -55,8 +55,8 @@ export interface Room {
   onSignalingState(state: SignalingState): void
   /** Someone on this topic sent a well-formed signal that `secret` doesn't open. */
   onStranger(): void
-  /** Every signaling provider has said that nobody else is on this topic. Not all providers can tell. */
-  onAlone?(): void
+  /** Whether a member may be about to link, which `whenCaughtUp` waits for. It is false until this is called. */
+  onSearching?(isSearching: boolean): void
   /** Goes to the session's `error` event. */
   onError(error: SdkError): void
 }

@@ -24,6 +24,8 @@ test('a page that cannot fetch the networking code saves, says so, and links onc
     .toEqual({ network: 'alone', signaling: 'unreachable', sync: 'alone', storage: 'saved' })
   expect(await cutOff.evaluate('errors')).toContainEqual(expect.stringContaining('code could not be loaded'))
 
+  expect(await cutOff.evaluate('session.whenCaughtUp()')).toBe('alone')
+
   await cutOff.unrouteAll()
   await expect.poll(() => other.evaluate('notes.getText()')).toBe('kept')
 })

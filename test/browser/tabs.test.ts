@@ -44,6 +44,21 @@ test('two offline tabs make 500 interleaved edits each, and both see all, live a
   for (const tab of tabs) expect(await tab.evaluate('reopen().finally(() => client.close())')).toBe(text)
 })
 
+test('whenCaughtUp fetches an edit that only another tab holds, and tabs alone are no company', async () => {
+  const first = await browser.openPeer()
+  await first.evaluate(() => {
+    const storage = window.logged(new window.reconverge.LocalForageStorage())
+    window.start({ storage: { ...storage, set: () => Promise.reject(new Error('The disk is full')) } })
+    window.notes.insert(0, 'unsaved')
+  })
+  const second = await browser.openTab(first)
+  await second.evaluate('reopen({ sync: { autoSync: false } })')
+  await poll(second, 'session.peers().length').toBe(1)
+  const caughtUp = 'session.whenCaughtUp().then((outcome) => [outcome, notes.getText()])'
+  expect(await second.evaluate(`[notes.getText()]`)).toEqual([''])
+  expect(await second.evaluate(caughtUp)).toEqual(['alone', 'unsaved'])
+})
+
 test('with a wrong signaling address tabs sync, and status shows that the network does not', async () => {
   const [a, b] = await twoTabs({ signaling: `ws://127.0.0.1:${await freePort()}` })
   await a.evaluate(`notes.insert(0, 'between tabs')`)

@@ -45,6 +45,25 @@ test('publications cross processes once and in order, and addressed ones reach o
   await expect.poll(a.data).toEqual(['all', 'end', 'back'])
 })
 
+test('a member is told that it is alone only if no process has another, and never while Redis is gone', async (context) => {
+  const { urls, redis } = await twoServers(context)
+  const client = await inspect(redis)
+  const [a, b] = [await join(urls[0], 'a', urls[1]), await join(urls[1], 'b', urls[0])]
+  const ask = (topic) => ({ ...publish(topic, 'asking'), tellIfAlone: true })
+  const told = () => a.received.filter(({ type }) => type === 'alone').map(({ topic }) => topic)
+  // Answers come in order, so one for the second topic shows that there is none for the first.
+  await a.settle(ask('room'), subscribe('own'), ask('own'))
+  await expect.poll(told).toEqual(['own'])
+  b.socket.close()
+  await expect.poll(() => client.pubSubNumSub('reconverge:1:room')).toMatchObject({ 'reconverge:1:room': 1 })
+  await a.settle(ask('room'))
+  await expect.poll(told).toEqual(['own', 'room'])
+  await redis.stop('SIGKILL')
+  await expect.poll(() => health(urls[0])).toMatchObject({ status: 503 })
+  await a.settle(ask('room'))
+  expect(told()).toEqual(['own', 'room'])
+})
+
 test('a process listens only to the topics that it has members of, however fast they come and go', async (context) => {
   const { urls, redis } = await twoServers(context)
   const client = await inspect(redis)

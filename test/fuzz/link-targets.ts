@@ -37,10 +37,12 @@ const toServer = [
   { type: 'unsubscribe', topics: ['topic'] },
   { type: 'publish', topic: 'topic', to: 'a', data: sealed },
   { type: 'publish', topic: 'topic', data: { from: 'y-webrtc' } },
+  { type: 'publish', topic: 'topic', tellIfAlone: true, data: sealed },
   { type: 'ping' },
 ]
 const fromServer = [
   ...toServer.slice(2),
+  { type: 'alone', topic: 'topic' },
   { type: 'ice', iceServers: [{ urls: ['turn:127.0.0.1'], username: 'u', credential: 'c' }] },
 ]
 const tabMessages = [
@@ -96,6 +98,7 @@ export const linkTargets: Target[] = [
       const message = parseServerMessage(mutateJson(random, fromServer))
       const texts = {
         publish: [message.topic, message.data],
+        alone: [message.topic],
         ice: message.iceServers?.flatMap((server) => readIceServer('server', server).urls),
       }
       for (const text of texts[message.type] ?? []) assert.equal(typeof text, 'string')
@@ -113,7 +116,7 @@ export const linkTargets: Target[] = [
       new Connection(socket, new Hub(2), DEFAULT_LIMITS)
       socket.emit('message', JSON.stringify(toServer[0]))
       socket.emit('message', mutateJson(random, toServer))
-      for (const text of sent) assert.match(JSON.parse(text).type, /^(publish|pong)$/)
+      for (const text of sent) assert.match(JSON.parse(text).type, /^(publish|pong|alone)$/)
       for (const [code, reason] of closes) assert(code === 1008 && Buffer.byteLength(reason) <= 123)
     },
   },

@@ -1,4 +1,4 @@
-// The protocol, which is y-webrtc's. `peer` in subscribe and `to` in publish are optional additions.
+// The protocol, which is y-webrtc's. `peer` in subscribe, and `to` and `tellIfAlone` in publish, are optional additions.
 
 export interface Member {
   send(text: string): void
@@ -13,7 +13,8 @@ export interface Publication {
 export interface Bridge {
   watch(topic: string): void
   unwatch(topic: string): void
-  publish(topic: string, text: string): void
+  /** Calls `onUnheard` if it is certain that no other process has members of the topic. */
+  publish(topic: string, text: string, onUnheard: () => void): void
 }
 
 /** Far more than a hash needs, since y-webrtc's topics are its users' room names. */
@@ -53,7 +54,7 @@ export class Hub {
       case 'publish':
         if (!isName(message.topic)) throw new Error('topic must be a short string')
         this.deliver(message as unknown as Publication)
-        this.bridge?.publish(message.topic, text)
+        this.#passOn(message.topic, text, message.tellIfAlone === true ? member : undefined)
         break
       case 'ping':
         member.send('{"type":"pong"}')
@@ -76,6 +77,26 @@ export class Hub {
   remove(member: Member): void {
     for (const topic of this.#topics.get(member) ?? []) this.#unsubscribe(member, topic)
     this.#topics.delete(member)
+  }
+
+  /** Hands a publication to the other processes, and tells `asker` if it is the topic's only member in all. */
+  #passOn(topic: string, text: string, asker: Member | undefined): void {
+    const tellIfAlone = (): void => {
+      if (asker && this.#isOnlyMember(asker, topic)) asker.send(JSON.stringify({ type: 'alone', topic }))
+    }
+    if (this.bridge) this.bridge.publish(topic, text, tellIfAlone)
+    else tellIfAlone()
+  }
+
+  /** Older sockets of the same peer don't count. */
+  #isOnlyMember(member: Member, topic: string): boolean {
+    const members = this.#members.get(topic)
+    if (!members?.has(member)) return false
+    const ownName = members.get(member)
+    for (const [other, name] of members) {
+      if (other !== member && (name === undefined || name !== ownName)) return false
+    }
+    return true
   }
 
   #subscribe(member: Member, topic: string, name: string | undefined): void {

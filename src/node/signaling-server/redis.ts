@@ -95,9 +95,16 @@ export class RedisBridge implements Bridge {
     })
   }
 
-  publish(topic: string, text: string): void {
+  publish(topic: string, text: string, onUnheard: () => void): void {
     const client = this.#client
-    if (client) this.#check(client, topic, client.publish(channelOf(topic), this.#sender + text))
+    if (!client) return
+    // Redis answers with the number of processes that listen, and this one is among them.
+    const published = client.publish(channelOf(topic), this.#sender + text)
+    this.#check(
+      client,
+      topic,
+      published.then((listeners) => listeners === 1 && onUnheard()),
+    )
   }
 
   close(): void {

@@ -17,6 +17,7 @@ interface Request {
   readonly peer?: string
   readonly topic?: string
   readonly to?: string
+  readonly tellIfAlone?: boolean
 }
 
 /** A signaling server. It goes on holding the sockets of crashed clients, as a real one does for a while. */
@@ -67,13 +68,23 @@ export class SimulatedServer {
 
   #handle(connection: Connection, text: string): void {
     if (!this.#connections.has(connection)) return
-    const { type, topics = [], peer } = JSON.parse(text) as Request
+    const { type, topics = [], peer, topic = '', tellIfAlone } = JSON.parse(text) as Request
     if (type === 'subscribe') for (const topic of topics) connection.topics.set(topic, peer)
     if (type === 'unsubscribe') for (const topic of topics) connection.topics.delete(topic)
     if (type === 'ping') this.#down(connection, () => connection.listener.onMessage('{"type":"pong"}'))
     if (type !== 'publish') return
     this.onPublish?.(text)
     this.publish(text, connection.host)
+    if (!tellIfAlone || !this.#isAlone(connection, topic)) return
+    this.#down(connection, () => connection.listener.onMessage(JSON.stringify({ type: 'alone', topic })))
+  }
+
+  /** Older sockets of the same peer don't count, nor do those beyond a partition. */
+  #isAlone({ host, topics: own }: Connection, topic: string): boolean {
+    return [...this.#connections].every(
+      ({ host: { place }, topics }) =>
+        !topics.has(topic) || topics.get(topic) === own.get(topic) || place.group !== host.place.group,
+    )
   }
 
   #up(connection: Connection, arrive: () => void): void {

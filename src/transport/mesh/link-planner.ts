@@ -75,6 +75,11 @@ export class LinkPlanner {
     return [...this.#slots.keys()].some((peer) => peer.attempt?.options.initiator === false)
   }
 
+  /** The ids of the peers that have answered a dial or sent one, and have no link yet. */
+  get linking(): string[] {
+    return [...this.#slots.keys()].filter((peer) => !peer.link && peer.attempt?.instance).map(({ id }) => id)
+  }
+
   /** Whether this room has no slot left and more members than slots. */
   get crowded(): boolean {
     const { maxLinks } = this.#host

@@ -5,8 +5,9 @@ import type { Room } from '../transport.ts'
 import { Announcer } from './announcer.ts'
 import type { Route } from './attempt.ts'
 import { LinkPlanner } from './link-planner.ts'
-import type { Peer } from './peer.ts'
+import type { Peer, PeerChange } from './peer.ts'
 import { RoomSignaling } from './room-signaling.ts'
+import { Search } from './search.ts'
 import type { Announce, Occasion, Sender, Signal, SignalBody } from './signals.ts'
 import { decodeSignal, encodeSignal } from './signals.ts'
 
@@ -32,6 +33,7 @@ export class MeshRoom implements Route {
   readonly #host: RoomHost
   readonly #signaling: RoomSignaling
   readonly #announcer: Announcer
+  readonly #search: Search
   readonly #strangerPause: Timer
   #left = false
 
@@ -41,10 +43,18 @@ export class MeshRoom implements Route {
     this.room = room
     this.#host = host
     this.#strangerPause = new Timer(runtime)
+    this.#search = new Search({
+      runtime,
+      hasCompany: () => this.#hasCompany,
+      isLinking: () => this.planner.linking.some((id) => !room.members().has(id)),
+      onSearching: (isSearching) => room.onSearching?.(isSearching),
+    })
     this.#signaling = new RoomSignaling(host.providers, {
       ...shared,
       room,
       onOpen: () => this.#announcer.announceNow(),
+      onConnected: () => this.#hasCompany || this.#search.onConnected(),
+      onAlone: () => (this.#signaling.findsNobody ? this.#search.endWait() : this.#search.onOneAlone()),
       onIceServers: host.onIceServers,
       onSignal: (content) => this.#onSignal(content),
       onStranger: (wantsReply) => this.#onStranger(wantsReply),
@@ -74,9 +84,27 @@ export class MeshRoom implements Route {
     })
   }
 
+  get #hasCompany(): boolean {
+    return this.room.members().size > 1
+  }
+
   join(): void {
+    if (this.#host.providers.length > 0) this.#search.start()
     this.#signaling.join()
     this.planner.planSoon()
+  }
+
+  onMembersChanged(): void {
+    this.planner.planSoon()
+    if (this.#hasCompany) this.#search.endWait()
+  }
+
+  onPeerChange(peer: Peer, change: PeerChange): void {
+    const isOurs = change !== 'dialable' && this.planner.uses(peer)
+    this.planner.onPeerChange(peer, change)
+    if (isOurs && change === 'linked') this.#search.onLinked()
+    else if (isOurs && change !== 'failed' && !this.#signaling.findsNobody) this.#search.expectResponse()
+    this.#search.check()
   }
 
   send(signal: SignalBody & { to: string }, viaServer: boolean): void {
@@ -126,6 +154,7 @@ export class MeshRoom implements Route {
     this.#left = true
     this.#signaling.leave()
     this.#announcer.stop()
+    this.#search.stop()
     this.#strangerPause.stop()
     this.planner.stop()
   }
@@ -138,6 +167,7 @@ export class MeshRoom implements Route {
   #receive(signal: Signal, viaServer: boolean): void {
     const localId = this.#host.sender.from
     if (this.#left || signal.from === localId) return
+    this.#signaling.forgetBeingAlone()
     if (signal.type === 'announce') return void this.#onAnnounce(signal)
     if (signal.to !== localId) return
     if (signal.type === 'answer') this.#host.knownPeer(signal.from)?.onAnswer(signal, this)
@@ -149,12 +179,14 @@ export class MeshRoom implements Route {
     }
     const peer = this.#host.knownPeer(signal.from)
     if (peer?.attempt?.options.name === signal.attempt) this.planner.claim(peer)
+    this.#search.check()
   }
 
   #onAnnounce({ from, instance, occasion }: Sender & Announce): void {
     const isMember = this.room.members().has(from)
     const peer = this.#host.knownPeer(from)
     this.#announcer.heard(isMember, occasion)
+    if (!this.#hasCompany) this.#search.expectResponse()
     if (peer?.onAnnounce(instance, occasion)) peer.dial('restart', this, true)
     if (peer?.active) this.planner.claim(peer)
     else if (isMember) this.planner.planSoon()

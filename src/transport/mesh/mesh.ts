@@ -111,7 +111,7 @@ export class Mesh implements NetworkTransport {
     this.#stopWatchingWake ??= runtime.onWake(() => this.#wake())
     joined.join()
     return {
-      membersChanged: () => joined.planner.planSoon(),
+      membersChanged: () => joined.onMembersChanged(),
       receiveSignal: (peerId, signal) => joined.onRelayedSignal(peerId, signal),
       leave: () => this.#leave(joined),
     }
@@ -231,7 +231,7 @@ export class Mesh implements NetworkTransport {
     else this.#linked.delete(peer)
     if (this.#linked.size === 0) this.#sleepCheck.stop()
     else if (!this.#sleepCheck.running) this.#watchForSleep()
-    for (const { planner } of [...this.#rooms]) planner.onPeerChange(peer, change)
+    for (const room of [...this.#rooms]) room.onPeerChange(peer, change)
   }
 
   #watchForSleep(): void {

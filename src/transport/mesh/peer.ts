@@ -27,7 +27,8 @@ export interface PeerHost {
   reporterFor(peer: Peer): (error: SdkError) => boolean
 }
 
-export type PeerChange = 'linked' | 'unlinked' | 'failed' | 'refused' | 'dialable'
+/** `faulted` is a failure of WebRTC itself, which says nothing about the other peer or the route to it. */
+export type PeerChange = 'linked' | 'unlinked' | 'failed' | 'faulted' | 'refused' | 'dialable'
 
 /** Everything about one other client: at most one link, at most one attempt, and when it may be dialled. */
 export class Peer {
@@ -221,7 +222,13 @@ export class Peer {
   #attemptFailed(attempt: Attempt, fault: unknown): void {
     const peer = `peer ${quote(this.id)}`
     if (fault !== undefined) {
-      this.#fail(wrapError('ConnectionFailed', `A link to ${peer} could not be set up`, fault), true)
+      // The other end would otherwise wait out its timeout, and stay silent meanwhile.
+      if (attempt.instance) attempt.refuse('full')
+      this.#fail(
+        wrapError('ConnectionFailed', `A link to ${peer} could not be set up`, fault),
+        true,
+        'faulted',
+      )
     } else if (!attempt.instance) {
       this.#fail(
         new SdkError('PeerNotFound', `No answer came from ${peer}, by signaling or other peers`),
@@ -238,7 +245,7 @@ export class Peer {
     }
   }
 
-  #fail(error: SdkError, worthReporting: boolean): void {
+  #fail(error: SdkError, worthReporting: boolean, change: PeerChange = 'failed'): void {
     const silent = !worthReporting || this.#reported || this.#asked || this.link
     const report = silent ? undefined : this.#host.reporterFor(this)
     this.#abandonAttempt()
@@ -247,7 +254,7 @@ export class Peer {
       this.#schedule.lost = true
       this.#schedule.onDialFailed()
     }
-    this.#host.onChange(this, 'failed')
+    this.#host.onChange(this, change)
     if (report) this.#reported = report(error)
   }
 

@@ -14,6 +14,8 @@ export interface SubscriptionHost {
   /** Publishing has become possible, for the first time or again. */
   onOpen(): void
   onStateChange(): void
+  /** The network has confirmed a connection, the first or a later one. */
+  onConnected(): void
   onSignal(signal: string): void
   onAlone(): void
   onIceServers(provider: SignalingProvider, servers: RTCIceServer[]): void
@@ -22,7 +24,7 @@ export interface SubscriptionHost {
 /** One room's use of one provider. A provider may be an app's own code, so its faults are reported and go no further. */
 export class ProviderSubscription {
   state: SignalingState = 'connecting'
-  /** The provider has said that nobody else is there, and has stayed connected since. */
+  /** The provider has said that nobody else is there, and nothing has put that in doubt since. */
   isAlone = false
   readonly #provider: SignalingProvider
   readonly #host: SubscriptionHost
@@ -96,6 +98,7 @@ export class ProviderSubscription {
   #onState(state: ProviderState): void {
     if (this.#hasLeft) return
     const wasOpen = this.isOpen
+    if (state === 'connected' && this.state !== state) this.#host.onConnected()
     this.#isConnected = state === 'connected' || state === 'unconfirmed'
     this.isAlone &&= this.#isConnected
     // The app is not shown `unconfirmed`, or its status would flicker at each retry of a server that refuses it.

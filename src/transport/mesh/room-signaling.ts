@@ -9,7 +9,9 @@ const MAX_SEEN = 2048
 const BEST_FIRST = ['connected', 'connecting', 'unreachable'] as const
 
 export interface RoomSignalingHost
-  extends Pick<SubscriptionHost, 'localId' | 'runtime' | 'room' | 'onOpen' | 'onIceServers'> {
+  extends Pick<SubscriptionHost, 'localId' | 'runtime' | 'room' | 'onOpen' | 'onConnected' | 'onIceServers'> {
+  /** A provider has said that nobody else is there, or the last hope of finding someone has failed. */
+  onAlone(): void
   onSignal(content: Uint8Array): void
   /** A signal came that the room's secret doesn't open. */
   onStranger(wantsReply: boolean): void
@@ -26,17 +28,27 @@ export class RoomSignaling {
     this.#host = host
     const subscriptionHost: SubscriptionHost = {
       ...host,
-      onStateChange: () => this.#updateState(),
-      onSignal: (signal) => this.#receive(signal),
-      onAlone: () => {
-        if (this.#subscriptions.every(({ isAlone }) => isAlone)) host.room.onAlone?.()
+      onStateChange: () => {
+        this.#updateState()
+        if (this.findsNobody) host.onAlone()
       },
+      onSignal: (signal) => this.#receive(signal),
     }
     this.#subscriptions = providers.map((provider) => new ProviderSubscription(provider, subscriptionHost))
   }
 
   get isOpen(): boolean {
     return this.#subscriptions.some(({ isOpen }) => isOpen)
+  }
+
+  /** Every provider is unreachable, or has said that nobody else is there. */
+  get findsNobody(): boolean {
+    return this.#subscriptions.every(({ isAlone, state }) => isAlone || state === 'unreachable')
+  }
+
+  /** Another peer has been heard, so what providers said before no longer holds. */
+  forgetBeingAlone(): void {
+    for (const subscription of this.#subscriptions) subscription.isAlone = false
   }
 
   join(): void {

@@ -10,6 +10,8 @@ import { isTabMessage, TAB_PROTOCOL, type TabBody, type TabMessage } from './tab
 
 const SILENCE = { checkMs: 2000, silentChecksUntilDead: 3 }
 const CONNECT_TIMEOUT_MS = 5000
+/** A tab that is not frozen answers within a few milliseconds. */
+const GREETING_MS = 50
 /** One MiB at most waits for a tab that is slow or frozen. */
 const MAX_UNACKED_FRAMES = 64
 const FRAMES_PER_ACK = 16
@@ -32,6 +34,9 @@ interface Link {
 /** Links every tab on one BroadcastChannel to every other, with no network and no locks. */
 export class TabTransport implements NetworkTransport {
   readonly localId: string
+  /** Resolves once the other tabs have had time to answer our first hello. */
+  readonly greeted: Promise<void>
+  readonly #endGreeting: () => void
   readonly #runtime: Runtime
   readonly #channel: BroadcastChannel
   readonly #events = new Emitter<TransportEvent>()
@@ -57,6 +62,10 @@ export class TabTransport implements NetworkTransport {
     globalThis.addEventListener?.('pagehide', this.#onPageHide)
     globalThis.addEventListener?.('pageshow', this.#onPageShow)
     this.#post({ type: 'hello' })
+    const { promise, resolve } = deferred()
+    const cancel = runtime.after(GREETING_MS, resolve)
+    this.greeted = promise
+    this.#endGreeting = () => resolve(cancel())
   }
 
   async connect(peerId: string): Promise<void> {
@@ -121,6 +130,7 @@ export class TabTransport implements NetworkTransport {
     this.#leave('closed')
     this.#channel.close()
     this.#stopWaking()
+    this.#endGreeting()
     globalThis.removeEventListener?.('pagehide', this.#onPageHide)
     globalThis.removeEventListener?.('pageshow', this.#onPageShow)
     for (const dial of this.#dials.values()) dial.reject(transportClosed())

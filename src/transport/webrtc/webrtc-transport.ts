@@ -104,11 +104,13 @@ export class WebRTCTransport implements NetworkTransport {
     if (!this.#mesh) room.onSignalingState(hasSignaling ? 'connecting' : 'none')
     // Without signaling, only pairing can make a link, and that loads the mesh itself.
     if (!this.#mesh && hasSignaling) {
+      room.onSearching?.(true)
       entry.stopLoading = meshCode.whenLoaded(
         systemRuntime,
         (createMesh) => this.#start(createMesh),
         (error) => {
           room.onSignalingState('unreachable')
+          room.onSearching?.(false)
           room.onError(error)
         },
       )

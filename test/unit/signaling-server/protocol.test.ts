@@ -51,6 +51,18 @@ test('a peer that returns while its old socket is still held gets its messages a
   expect(await dataOf([fresh])).toEqual([[1, 2]])
 })
 
+test('only a member that asks is told that it is alone, and its own older socket is no company', async () => {
+  const [old, a, b] = await members('a', 'a', undefined)
+  const ask = (topic) => ({ ...publish(topic, 1), tellIfAlone: true })
+  const told = ({ received }) => received.filter(({ type }) => type === 'alone')
+  await a.settle(ask('room'))
+  await b.settle(ask('room'), { type: 'unsubscribe', topics: ['room'] }, ask('room'))
+  await a.settle(publish('room', 2), ask('never joined'))
+  expect([old, a, b].map(told)).toEqual([[], [], []])
+  await a.settle(ask('room'))
+  expect([old, a, b].map(told)).toEqual([[], [{ type: 'alone', topic: 'room' }], []])
+})
+
 test('unknown types are ignored, and topics may be named like properties of Object', async () => {
   const [a] = await members('a')
   await a.settle({ type: 'later' }, {}, null, 7, subscribe('__proto__'), publish('__proto__', 1))

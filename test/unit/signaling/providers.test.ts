@@ -41,17 +41,23 @@ test('a provider that needs a key never hears of a room without one', async () =
   expect([open.states, keyed.states, keyed.errors]).toEqual([['unreachable'], ['connected'], []])
 })
 
-test('a room is alone once every provider has said so', () => {
-  const buses = [new SignalingBus(), new SignalingBus()]
-  let calls = 0
-  new MeshHarness()
-    .add('a', { signaling: false, providers: buses })
-    .join('room', 1, { onAlone: () => calls++ })
-  const callsAfterEach = buses.map((bus) => {
-    for (const topic of bus.topics) topic.onAlone()
-    return calls
-  })
-  expect(callsAfterEach).toEqual([0, 1])
+test.each([
+  ['both have said so', ['onAlone', 'onAlone'], 0],
+  ['one has said so and the other is unreachable', ['onAlone', 'onState'], 0],
+  ['one has said so and the other had a moment more', ['onAlone'], 750],
+  ['neither can tell and nobody responds', [], 2000],
+])('with two providers, the search for members ends when %s', async (_when, calls, afterMs) => {
+  const [net, buses] = [new MeshHarness(), [new SignalingBus(), new SignalingBus()]]
+  const changes = []
+  const onSearching = (isSearching) => changes.push([isSearching, net.world.clock.now])
+  net.add('a', { signaling: false, providers: buses }).join('room', 1, { onSearching })
+  for (const [index, call] of calls.entries())
+    for (const topic of buses[index].topics) topic[call]('unreachable')
+  await net.advance(60_000)
+  expect(changes).toEqual([
+    [true, 0],
+    [false, afterMs],
+  ])
 })
 
 const fail = () => {

@@ -35,6 +35,8 @@ async function start(urls = ['ws://one.invalid/path?secret=1'], token?: () => Pr
       runtime,
       room,
       onOpen() {},
+      onConnected() {},
+      onAlone() {},
       onStranger() {},
       onSignal: (bytes) => seen.signals.push(bytes),
       onIceServers: (_provider, servers) => seen.iceServers.push(servers),

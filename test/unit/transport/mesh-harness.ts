@@ -63,6 +63,8 @@ export class MeshNode {
   readonly states: SignalingState[] = []
   readonly rooms = new Map<string, { secret: number; handle?: RoomHandle }>()
   readonly linked = new Set<string>()
+  /** A room here sees at once that the other end has closed a link, and reuses its slot before the farewell arrives. */
+  readonly closedByOther = new Set<string>()
   strangers = 0
   mostLinks = 0
   readonly #harness: MeshHarness
@@ -74,7 +76,10 @@ export class MeshNode {
     this.mesh = harness.world.createMesh(this.host, { peerId, maxLinks: 12, signaling: true, ...settings })
     this.mesh.subscribe((event) => {
       this.events.push(event)
-      this.mostLinks = Math.max(this.mostLinks, this.links.length)
+      if (event.type === 'peerConnected') this.closedByOther.delete(event.peerId)
+      if (event.type === 'peerDisconnected') harness.find(event.peerId)?.closedByOther.add(peerId)
+      const held = this.links.filter((id) => !this.closedByOther.has(id))
+      this.mostLinks = Math.max(this.mostLinks, held.length)
       if (event.type === 'peerConnected') this.linked.add(event.peerId)
       if (event.type === 'peerDisconnected') this.linked.delete(event.peerId)
       if (event.type !== 'message') harness.changed()
