@@ -189,7 +189,8 @@ export class Peer {
     this.#noteSerial({ instance, serial: -1 })
     this.#abandonAttempt()
     this.#keepsUsApart = reason === 'apart'
-    const why = reason === 'apart' ? 'it has disconnected from this peer' : 'it has no free link'
+    const why =
+      reason === 'apart' ? 'it has disconnected from this peer' : 'it has no free link, or could not make one'
     this.#settle(new SdkError('ConnectionFailed', `Peer ${quote(this.id)} refused to link: ${why}`))
     this.#schedule.onDialFailed()
     this.#host.onChange(this, 'refused')
