@@ -1,6 +1,7 @@
 import { deflateSync, Inflate } from 'fflate'
 import { Reader, Writer } from './binary.ts'
 import { toSdkError } from './errors.ts'
+import type { Runtime } from './runtime.ts'
 
 /** Below this, deflate's tables cost more time than its savings are worth. */
 const MIN_BYTES = 512
@@ -10,6 +11,8 @@ const SAMPLE_BYTES = 4096
 const WORTHWHILE_RATIO = 0.72
 /** Deflate expands at most about 1,032-fold, so one step can overshoot a declared size by 4 MB at most. */
 const INFLATE_STEP_BYTES = 4096
+/** Below this, setting up the platform's inflate takes longer than it saves. */
+const MIN_NATIVE_BYTES = 8192
 
 /** The original length and raw deflate data, or undefined where compressing isn't worth it. */
 export function compress(bytes: Uint8Array): Uint8Array | undefined {
@@ -44,4 +47,35 @@ export function decompress(packed: Uint8Array, maxBytes: number): Uint8Array {
   }
   if (output.length !== declared) throw reader.malformed('it is shorter than it declares')
   return output.finish()
+}
+
+/** Like `decompress`, and several times as fast in a new page, whose JavaScript has not been optimised yet. */
+export async function decompressNatively(
+  packed: Uint8Array,
+  maxBytes: number,
+  runtime: Runtime,
+): Promise<Uint8Array> {
+  const { Decompression } = runtime
+  if (!Decompression || packed.length < MIN_NATIVE_BYTES) return decompress(packed, maxBytes)
+  const reader = new Reader(packed, 'Compressed data')
+  const output = new Uint8Array(reader.uint(maxBytes))
+  let length = 0
+  try {
+    const { readable, writable } = new Decompression('deflate-raw')
+    const write = (chunk: Uint8Array): void => {
+      // This throws past the declared length, which stops the stream.
+      output.set(chunk, length)
+      length += chunk.length
+    }
+    const input = writable.getWriter()
+    await Promise.all([
+      input.write(new Uint8Array(reader.rest())),
+      input.close(),
+      readable.pipeTo(new WritableStream({ write })),
+    ])
+    if (length === output.length) return output
+  } catch {
+    // Either the data is bad, which `decompress` will say, or this browser lacks the format.
+  }
+  return decompress(packed, maxBytes)
 }

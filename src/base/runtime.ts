@@ -15,6 +15,8 @@ export interface Runtime {
   onHide(listener: () => void): Cancel
   /** The page is about to be left, a little before `onHide`. Phones don't tell. */
   onLeave(listener: () => void): Cancel
+  /** The platform's own inflate. A simulator has none, since it works in real time. */
+  readonly Decompression?: typeof DecompressionStream | undefined
 }
 
 /** Timers fire at once when asked to wait longer than this. */
@@ -37,6 +39,7 @@ export const systemRuntime: Runtime = {
   onWake: (listener) => onPageEvent('online', 'visible', listener),
   onHide: (listener) => onPageEvent('pagehide', 'hidden', listener),
   onLeave: (listener) => onPageEvent('beforeunload', undefined, listener),
+  Decompression: globalThis.DecompressionStream,
 }
 
 function onPageEvent(

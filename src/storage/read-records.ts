@@ -6,7 +6,7 @@ import type { Update } from '../replica/update.ts'
 import { isValueLost } from './adapters/storage-adapter.ts'
 import { FORMAT_VERSION, isNewerFormat, sequenceOf, setAsideKey } from './record-key.ts'
 import type { RecordLog } from './record-log.ts'
-import { unpackUpdates, verifyChecksum } from './record-value.ts'
+import { unpackUpdatesNatively, verifyChecksum } from './record-value.ts'
 import { type StoreContext, storageFailure } from './store-context.ts'
 
 /** More than peers accept, so that a document which has outgrown their limit still opens here. */
@@ -29,7 +29,7 @@ export async function readRecords(
   keys: readonly string[],
   preload: (records: ReadonlyMap<string, readonly Update[]>) => boolean,
 ): Promise<Map<string, Outcome>> {
-  const { adapter, pacer } = context
+  const { adapter, pacer, runtime } = context
   const outcomes = new Map<string, Outcome>()
   const ordered = [...keys].sort((a, b) => sequenceOf(a) - sequenceOf(b))
   /** The error of each record that the adapter can never read again. Any other failure ends the whole read. */
@@ -44,16 +44,17 @@ export async function readRecords(
     ordered.map((key) => (isNewerFormat(key) ? undefined : pacer.run(() => read(key)))),
   )
   const stored = new Map(ordered.map((key, index) => [key, values[index]]))
-  const sound = new Map<string, Update[]>()
+  // Records finish unpacking in any order, and must stay in this one.
+  const sound = new Map<string, Update[]>(ordered.map((key) => [key, []]))
 
   /** Calls `step` for each record that has no outcome yet. A record for which it throws is damaged. */
-  const forEachRecord = (step: (key: string, bytes: Uint8Array) => void): Promise<unknown> => {
+  const forEachRecord = (step: (key: string, bytes: Uint8Array) => unknown): Promise<unknown> => {
     const attempt = async (key: string, value: Uint8Array | undefined): Promise<void> => {
       if (isNewerFormat(key)) return void outcomes.set(key, 'newer')
       if (value === undefined || value === null) return void outcomes.set(key, 'gone')
       const bytes = isBytes(value) ? value : utf8(String(value))
       try {
-        step(key, bytes)
+        await step(key, bytes)
       } catch (cause) {
         const what = `Part of document ${quote(id)} is damaged in storage, and missing until a peer supplies it`
         context.report(wrapError('StorageError', what, cause))
@@ -64,11 +65,11 @@ export async function readRecords(
     return Promise.all(open.map(([key, value]) => pacer.run(() => attempt(key, value))))
   }
 
-  await forEachRecord((key, bytes) => {
+  await forEachRecord(async (key, bytes) => {
     if (lost.has(key)) throw lost.get(key)
     const { version, body } = verifyChecksum(key, bytes, 'A record')
     if (version > FORMAT_VERSION) outcomes.set(key, 'newer')
-    else sound.set(key, unpackUpdates(body, MAX_RECORD_BYTES))
+    else sound.set(key, await unpackUpdatesNatively(body, MAX_RECORD_BYTES, runtime))
   })
   if (outcomes.size > 0 || !preload(sound)) await forEachRecord((key) => log.merge(key, sound.get(key) ?? []))
   return outcomes

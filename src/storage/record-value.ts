@@ -3,7 +3,8 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { Reader, Writer } from '../base/binary.ts'
 import { concatBytes, equalBytes, utf8 } from '../base/bytes.ts'
-import { compress, decompress } from '../base/compression.ts'
+import { compress, decompress, decompressNatively } from '../base/compression.ts'
+import type { Runtime } from '../base/runtime.ts'
 import { readUpdate, type Update, writeUpdate } from '../replica/update.ts'
 
 const CHECKSUM_BYTES = 16
@@ -45,11 +46,28 @@ export function packUpdates(updates: readonly Update[]): Uint8Array {
 
 /** Reads `packed` to its end. */
 export function unpackUpdates(packed: Reader, maxBytes: number): Update[] {
+  return readUpdates(isDeflated(packed) ? decompress(packed.rest(), maxBytes) : packed.rest())
+}
+
+/** Like `unpackUpdates`, for a document that someone is waiting to see. */
+export async function unpackUpdatesNatively(
+  packed: Reader,
+  maxBytes: number,
+  runtime: Runtime,
+): Promise<Update[]> {
+  return readUpdates(
+    isDeflated(packed) ? await decompressNatively(packed.rest(), maxBytes, runtime) : packed.rest(),
+  )
+}
+
+function isDeflated(packed: Reader): boolean {
   const packing = packed.byte()
-  let reader = packed
-  if (packing === DEFLATED) {
-    reader = new Reader(decompress(packed.rest(), maxBytes), 'A list of updates')
-  } else if (packing !== PLAIN) throw packed.malformed(`packing ${packing} is unknown`)
+  if (packing !== PLAIN && packing !== DEFLATED) throw packed.malformed(`packing ${packing} is unknown`)
+  return packing === DEFLATED
+}
+
+function readUpdates(bytes: Uint8Array): Update[] {
+  const reader = new Reader(bytes, 'A list of updates')
   const updates: Update[] = []
   while (reader.remaining > 0) updates.push(readUpdate(reader))
   return updates

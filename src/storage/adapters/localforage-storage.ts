@@ -58,7 +58,7 @@ export class LocalForageStorage implements StorageAdapter {
 
   async keys(prefix: string): Promise<string[]> {
     checkString('prefix', prefix)
-    const keys = await this.#use(() => this.#watch.look().then(() => this.#store.keys(prefix)))
+    const [keys] = await this.#use(() => Promise.all([this.#store.keys(prefix), this.#watch.look()]))
     return keys.filter((key) => !key.startsWith(MARKER_PREFIX))
   }
 
