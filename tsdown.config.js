@@ -32,4 +32,11 @@ const singleFile = {
   logLevel: 'warn',
 }
 
-export default [library, singleFile]
+/** A file of its own, so that a page which doesn't use Nostr doesn't load it. */
+const nostrFile = {
+  ...singleFile,
+  entry: { 'nostr.min': 'src/signaling/nostr/index.ts' },
+  plugins: [bundledLicences('nostr.min.js.LICENSE.txt')],
+}
+
+export default [library, singleFile, nostrFile]

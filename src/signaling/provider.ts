@@ -7,7 +7,7 @@ export interface SignalingProvider {
   join(topic: SignalingTopic): SignalingSubscription
   /** Set it where anyone can collect the signals. A session that has no key then gets an error, and doesn't join. */
   readonly needsKey?: boolean
-  /** After announcing itself on connecting, a peer announces itself at most this often. Default: no limit. */
+  /** A linked group that nobody joins or leaves announces itself at most this often. Default: no limit. */
   readonly announceIntervalMs?: number
 }
 
@@ -38,7 +38,7 @@ export interface SignalingTopic {
 export interface SignalingSubscription {
   /**
    * Sends up to 20,000 characters of base64url to the topic. If `to` is given, only that peer needs it, but it
-   * may go to all. Called only while `connected` or `unconfirmed`. A throw or a rejection is reported.
+   * may go to all, and it makes earlier signals to that peer needless. Called only while `connected` or `unconfirmed`. A throw or a rejection is reported.
    */
   publish(signal: string, to?: string): void
   /** The device's network may have changed: test the connection, and don't wait out a backoff. */

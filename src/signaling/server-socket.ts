@@ -1,6 +1,6 @@
 import { checkString } from '../base/arguments.ts'
 import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
-import { Retry } from '../base/retry.ts'
+import { type Backoff, Retry } from '../base/retry.ts'
 import { type Runtime, Timer } from '../base/runtime.ts'
 import { SilenceWatch } from '../base/silence-watch.ts'
 import type { OpenSocket, Socket, SocketData } from './open-socket.ts'
@@ -10,12 +10,20 @@ import type { ProviderState } from './provider.ts'
 const CONNECT_TIMEOUT_MS = 10_000
 /** How long the server has to answer a ping after the network has changed. */
 const WAKE_TIMEOUT_MS = 5000
-/** An idle socket is pinged every 13 s, well before proxies would drop it, and replaced within 20 s of going silent. */
-const SILENCE = { checkMs: 6500, silentChecksUntilDead: 2 }
-/** The longest wait is short, because a retry is cheap and newcomers can't find us until one succeeds. */
-const BACKOFF = { firstMs: 250, maxMs: 15_000 }
-/** Only a connection that lasted this long ends the backoff, so a server that drops each at once is not hammered. */
-const STABLE_AFTER_MS = 20_000
+
+export interface Pace {
+  /** An idle socket is pinged after twice this time, and replaced within three times this of going silent. */
+  readonly checkMs: number
+  readonly backoff: Backoff
+  /** Only a connection that lasted this long ends the backoff, so a server that drops each at once is not hammered. */
+  readonly stableAfterMs: number
+}
+
+/**
+ * Pings come well before proxies would drop a socket. The longest wait is short, because a retry is cheap and
+ * newcomers can't find us until one succeeds.
+ */
+const USUAL_PACE: Pace = { checkMs: 6500, backoff: { firstMs: 250, maxMs: 15_000 }, stableAfterMs: 20_000 }
 
 const REFUSALS: Record<number, string> = { 4401: 'the token', 4403: "this page's origin" }
 const LIMIT_CODES = [1008, 1009, 1013]
@@ -32,6 +40,8 @@ export interface SocketProtocol<Incoming, Outgoing> {
   readonly serverName: string
   /** Any message that the server answers. */
   readonly ping: Outgoing
+  /** Default: one that suits a server of the app's own. */
+  readonly pace?: Pace
   encode(message: Outgoing): SocketData
   /** Throws on a malformed message, which is reported and skipped. */
   decode(data: SocketData): Incoming
@@ -78,9 +88,11 @@ export class ServerSocket<Incoming, Outgoing> {
     this.#listener = listener
     this.#deadline = new Timer(runtime)
     this.#waking = new Timer(runtime)
-    this.#retry = new Retry(runtime, BACKOFF)
+    const { checkMs, backoff } = protocol.pace ?? USUAL_PACE
+    this.#retry = new Retry(runtime, backoff)
     this.#silence = new SilenceWatch(runtime, {
-      ...SILENCE,
+      checkMs,
+      silentChecksUntilDead: 2,
       onQuiet: () => this.send(this.#protocol.ping),
       onDead: () => this.#reconnectLater(),
     })
@@ -189,8 +201,9 @@ export class ServerSocket<Incoming, Outgoing> {
 
   #reconnectLater(): void {
     const wasConnected = this.state === 'connected'
+    const { stableAfterMs } = this.#protocol.pace ?? USUAL_PACE
     this.close()
-    if (wasConnected && this.#environment.runtime.now() - this.#connectedAt >= STABLE_AFTER_MS) {
+    if (wasConnected && this.#environment.runtime.now() - this.#connectedAt >= stableAfterMs) {
       this.#retry.reset()
       this.#reported.clear()
     }

@@ -5,6 +5,8 @@ import { systemRuntime } from '../../src/base/runtime.ts'
 import { Connection } from '../../src/node/signaling-server/connection.ts'
 import { Hub } from '../../src/node/signaling-server/hub.ts'
 import { DEFAULT_LIMITS } from '../../src/node/signaling-server/options.ts'
+import { addressOf, ThrowawayKey } from '../../src/signaling/nostr/events.ts'
+import { parseRelayMessage } from '../../src/signaling/nostr/relay-messages.ts'
 import { parseServerMessage } from '../../src/signaling/server-messages.ts'
 import { readIceServer } from '../../src/transport/ice-servers.ts'
 import { decodePairing, encodePairing } from '../../src/transport/mesh/pairing-string.ts'
@@ -44,6 +46,13 @@ const fromServer = [
   ...toServer.slice(2),
   { type: 'alone', topic: 'topic' },
   { type: 'ice', iceServers: [{ urls: ['turn:127.0.0.1'], username: 'u', credential: 'c' }] },
+]
+const fromRelay = [
+  ['EVENT', 's1', new ThrowawayKey(runtime).sign(addressOf('topic'), sealed, 1)],
+  ['EOSE', 's1'],
+  ['CLOSED', 's1', 'error: shutting down'],
+  ['OK', 'id', false, 'blocked: no'],
+  ['NOTICE', 'hello'],
 ]
 const tabMessages = [
   ...['hello', 'welcome', 'ping', 'pong', 'reset', 'bye', 'ack'].map((type) => ({ type })),
@@ -102,6 +111,14 @@ export const linkTargets: Target[] = [
         ice: message.iceServers?.flatMap((server) => readIceServer('server', server).urls),
       }
       for (const text of texts[message.type] ?? []) assert.equal(typeof text, 'string')
+    },
+  },
+  {
+    name: "a Nostr relay's messages",
+    run(random) {
+      const { isAccepted = false, ...texts } = parseRelayMessage(mutateJson(random, fromRelay))
+      assert.equal(typeof isAccepted, 'boolean')
+      for (const text of Object.values(texts)) assert.equal(typeof text, 'string')
     },
   },
   {

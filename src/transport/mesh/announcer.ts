@@ -14,7 +14,7 @@ export interface AnnouncerHost {
   readonly localId: string
   readonly runtime: Runtime
   members(): Graph
-  /** Called each round. Returns false to skip that round's announcement. */
+  /** Called each round. Returns false to skip the round, which then doesn't count as a silent one. */
   onRound(): boolean
   /** Returns false if no provider took the announcement. */
   announce(occasion: Occasion): boolean

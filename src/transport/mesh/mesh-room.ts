@@ -35,6 +35,7 @@ export class MeshRoom implements Route {
   readonly #announcer: Announcer
   readonly #search: Search
   readonly #strangerPause: Timer
+  #memberCount = 1
   #left = false
 
   constructor(room: Room, host: RoomHost) {
@@ -78,7 +79,7 @@ export class MeshRoom implements Route {
       onRound: () => {
         this.planner.planSoon()
         // No need to announce while someone is linking to us: that peer will introduce the other members.
-        return !this.planner.beingDialled
+        return !this.planner.beingDialled && !this.#signaling.isPaused
       },
       announce: (occasion) => this.#announce(occasion, true),
     })
@@ -95,8 +96,11 @@ export class MeshRoom implements Route {
   }
 
   onMembersChanged(): void {
+    const { size } = this.room.members()
+    if (size < this.#memberCount) this.#signaling.resumeAnnouncing()
+    this.#memberCount = size
     this.planner.planSoon()
-    if (this.#hasCompany) this.#search.endWait()
+    if (size > 1) this.#search.endWait()
   }
 
   onPeerChange(peer: Peer, change: PeerChange): void {
@@ -105,6 +109,8 @@ export class MeshRoom implements Route {
     if (isOurs && change === 'linked') this.#search.onLinked()
     else if (isOurs && change !== 'failed' && !this.#signaling.findsNobody) this.#search.expectResponse()
     this.#search.check()
+    // A peer that failed to link is dialled again only when it has announced itself again.
+    if (isOurs && !peer.link && !this.#hasCompany) this.#signaling.resumeAnnouncing()
   }
 
   send(signal: SignalBody & { to: string }, viaServer: boolean): void {
@@ -186,6 +192,7 @@ export class MeshRoom implements Route {
     const isMember = this.room.members().has(from)
     const peer = this.#host.knownPeer(from)
     this.#announcer.heard(isMember, occasion)
+    if (isMember) this.#signaling.pauseAnnouncing()
     if (!this.#hasCompany) this.#search.expectResponse()
     if (peer?.onAnnounce(instance, occasion)) peer.dial('restart', this, true)
     if (peer?.active) this.planner.claim(peer)

@@ -45,6 +45,11 @@ export class ProviderSubscription {
     return this.#isConnected && this.#subscription !== undefined
   }
 
+  /** It is too soon for another announcement. */
+  get isPaused(): boolean {
+    return this.#announcePause.running
+  }
+
   join(): void {
     const { room, localId } = this.#host
     this.#guard(() => {
@@ -77,11 +82,20 @@ export class ProviderSubscription {
 
   /** Returns false if the provider is not connected, or is not due for another announcement. */
   announce(signal: string): boolean {
-    if (!this.isOpen || this.#announcePause.running) return false
-    const { announceIntervalMs } = this.#provider
-    if (announceIntervalMs) this.#announcePause.start(announceIntervalMs, () => {})
+    if (!this.isOpen || this.isPaused) return false
+    this.pauseAnnouncing()
     this.publish(signal)
     return true
+  }
+
+  /** Does nothing for a provider that sets no limit. */
+  pauseAnnouncing(): void {
+    const { announceIntervalMs } = this.#provider
+    if (announceIntervalMs && !this.#hasLeft) this.#announcePause.start(announceIntervalMs, () => {})
+  }
+
+  resumeAnnouncing(): void {
+    this.#announcePause.stop()
   }
 
   wake(): void {
@@ -105,7 +119,7 @@ export class ProviderSubscription {
     if (state !== 'unconfirmed') this.state = state
     this.#host.onStateChange()
     if (wasOpen || !this.isOpen) return
-    this.#announcePause.stop()
+    this.resumeAnnouncing()
     this.#host.onOpen()
   }
 

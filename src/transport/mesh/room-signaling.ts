@@ -41,6 +41,11 @@ export class RoomSignaling {
     return this.#subscriptions.some(({ isOpen }) => isOpen)
   }
 
+  /** Providers are connected, but it is too soon for an announcement on any. */
+  get isPaused(): boolean {
+    return this.isOpen && this.#subscriptions.every(({ isOpen, isPaused }) => !isOpen || isPaused)
+  }
+
   /** Every provider is unreachable, or has said that nobody else is there. */
   get findsNobody(): boolean {
     return this.#subscriptions.every(({ isAlone, state }) => isAlone || state === 'unreachable')
@@ -67,6 +72,16 @@ export class RoomSignaling {
     if (!this.isOpen) return false
     const signal = seal(this.#host.runtime, this.#host.room, content, wantsReply)
     return this.#subscriptions.map((subscription) => subscription.announce(signal)).includes(true)
+  }
+
+  /** Another member has announced the group, which counts against each provider's limit as ours would. */
+  pauseAnnouncing(): void {
+    for (const subscription of this.#subscriptions) subscription.pauseAnnouncing()
+  }
+
+  /** Allows one announcement ahead of the providers' limits. */
+  resumeAnnouncing(): void {
+    for (const subscription of this.#subscriptions) subscription.resumeAnnouncing()
   }
 
   wake(): void {

@@ -42,10 +42,11 @@ export function joinInNode(config, options?): Member {
   return makeMember(client.createSession('team', options), SYNC_TIMEOUT_MS)
 }
 
-/** `transport` holds the options of the page's `WebRTCTransport`. */
+/** `transport` holds the options of the page's `WebRTCTransport`, or is code that makes them. */
 export async function joinInPage(page, transport, options = {}): Promise<Member> {
+  const settings = typeof transport === 'string' ? transport : JSON.stringify(transport)
   const names = await page.evaluate(`{
-    const client = new reconverge.Client({ transport: new reconverge.WebRTCTransport(${JSON.stringify(transport)}) })
+    const client = new reconverge.Client({ transport: new reconverge.WebRTCTransport(${settings}) })
     window.member = (${makeMember})(client.createSession('team', ${JSON.stringify(options)}), ${SYNC_TIMEOUT_MS})
     Object.keys(member)
   }`)

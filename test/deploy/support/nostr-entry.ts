@@ -1,0 +1,1 @@
+export { nostr } from 'reconverge/nostr'
