@@ -47,6 +47,7 @@ export interface ChannelOptions {
   readonly keys: ChannelKeys
   /** Copies the body into a data frame at once, sends that, and resolves when there is room for more. */
   transmit(body: Uint8Array): Promise<void>
+  writeGreeting(): Uint8Array
   /** Checks the peer's first frame, or throws. */
   readGreeting(bytes: Uint8Array): Greeting
   onOpen(): void
@@ -60,7 +61,7 @@ export class Channel {
   readonly peerId: string
   readonly route: Route
   readonly id: number
-  /** Nothing is believed of the peer until its greeting is checked. */
+  /** Until the channel is open, this is at most what the peer claims. No message of its is taken before that. */
   peer: Greeting = { readOnly: true, autoSync: false, capabilities: new Set() }
   readonly #options: ChannelOptions
   readonly #splitter = new Splitter()
@@ -70,6 +71,9 @@ export class Channel {
   readonly #receiveRate: RateLimit
   readonly #rateTimer: Timer
   #state: 'greeting' | 'open' | 'closed' = 'greeting'
+  readonly #closed = deferred()
+  #hasGreeted = false
+  #isIntroduced = false
   #transferFrames = 0
   #sent = 0
   #received = 0
@@ -97,6 +101,15 @@ export class Channel {
     return this.#state === 'open'
   }
 
+  get isClosed(): boolean {
+    return this.#state === 'closed'
+  }
+
+  /** Resolves when it has closed, whether or not it was ever open. */
+  get closed(): Promise<void> {
+    return this.#closed.promise
+  }
+
   get roundTripMs(): number | undefined {
     return this.#liveness.roundTripMs
   }
@@ -115,13 +128,24 @@ export class Channel {
     return this.#splitter.queuedBytes(stream)
   }
 
-  greet(hello: Uint8Array): void {
-    void this.#signal(SIGNALS.hello, hello)
+  /** Sends our greeting, unless that was done. */
+  greet(): void {
+    if (this.#hasGreeted || this.isClosed) return
+    this.#hasGreeted = true
+    void this.#signal(SIGNALS.hello, this.#options.writeGreeting())
+  }
+
+  /** Greets a peer that has said what it is, and lets messages leave before its greeting has proved that. */
+  greetEarly(introduction: Greeting): void {
+    if (this.#state !== 'greeting') return
+    this.peer = introduction
+    this.#isIntroduced = true
+    this.greet()
   }
 
   /** Never waits and never throws. On a closed channel the message is lost, as if in flight. */
   send(stream: Stream, message: Uint8Array): void {
-    if (!this.isOpen) return
+    if (!this.#maySend) return
     this.#splitter.push(stream, message)
     if (!this.#isSending && !this.#rateTimer.running) void this.#pump()
   }
@@ -171,6 +195,11 @@ export class Channel {
     this.#liveness.stop()
     this.#rateTimer.stop()
     this.#drained?.resolve()
+    this.#closed.resolve()
+  }
+
+  get #maySend(): boolean {
+    return this.isOpen || (this.#isIntroduced && !this.isClosed)
   }
 
   #unseal(body: Uint8Array): Uint8Array | undefined {
@@ -205,15 +234,23 @@ export class Channel {
 
   #open(first: number, hello: Uint8Array): void {
     if (first !== SIGNALS.hello) throw new SdkError('SerializationError', 'Its first frame is not a greeting')
-    this.peer = this.#options.readGreeting(hello)
+    const peer = this.#options.readGreeting(hello)
+    if (
+      this.#isIntroduced &&
+      (peer.readOnly !== this.peer.readOnly || peer.autoSync !== this.peer.autoSync)
+    ) {
+      throw new SdkError('AccessDenied', 'Its greeting contradicts its introduction')
+    }
+    this.peer = peer
     this.#state = 'open'
+    this.greet()
     this.#options.onOpen()
     if (this.isOpen) this.#liveness.start()
   }
 
   async #pump(): Promise<void> {
     this.#isSending = true
-    while (this.isOpen && !this.#splitter.isEmpty) {
+    while (this.#maySend && !this.#splitter.isEmpty) {
       if (!this.#sendRate.take()) {
         this.#rateTimer.start(SEND_RATE_WAIT_MS, () => void this.#pump())
         break

@@ -1,6 +1,6 @@
 import { Writer } from '../base/binary.ts'
 import { NO_BYTES } from '../base/bytes.ts'
-import { quote, type ReportError, SdkError, wrapError } from '../base/errors.ts'
+import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { MAX_BAD_FRAMES, MAX_HANDSHAKES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { Retry } from '../base/retry.ts'
@@ -9,10 +9,18 @@ import type { Credentials } from '../crypto/credentials.ts'
 import { NOISE_KEY_BYTES, NoiseHandshake } from '../crypto/noise.ts'
 import { Channel, type ChannelEnd, type Route } from './channel.ts'
 import { encodeFrame, type Frame, PROTOCOL_VERSION, SESSION_TAG_BYTES } from './frame-codec.ts'
-import { decodeGreeting, encodeGreeting } from './greeting.ts'
+import {
+  decodeGreeting,
+  decodeIntroduction,
+  encodeGreeting,
+  encodeIntroduction,
+  type Greeting,
+} from './greeting.ts'
 
 /** A handshake that hasn't finished by then starts afresh. It doubles, so a slow link gets there too. */
 const HANDSHAKE_MS = { firstMs: 1000, maxMs: 8000 }
+/** How long the end that was dialled leaves it to the other to open. That `open` is sent as the link comes up. */
+const YIELD_MS = 100
 /** Damage is the network's fault, so the channel is back almost at once. */
 const RESTART_MS = { firstMs: 20, maxMs: 1000 }
 /** How long a peer that broke the protocol or a limit is ignored. */
@@ -32,6 +40,8 @@ export interface Endpoint {
   readonly report: ReportError
   /** A channel opened or ended, or a peer stopped being expected. */
   onChange(connection: Connection): void
+  /** Messages can be sent on a channel that is not open yet, and may never be. `channel.peer` is only a claim. */
+  onIntroduced(channel: Channel): void
   onMessage(channel: Channel, message: Uint8Array): void
   onTraffic(peerId: string, sent: number, received: number): void
   /** A peer has the session's topic and another secret. */
@@ -54,6 +64,7 @@ export class Connection {
   readonly #restarts: Retry
   readonly #penalties: Retry
   readonly #grace: Timer
+  readonly #yielding: Timer
   readonly #handshakeRate: RateLimit
   readonly #unknownRate: RateLimit
   #current: Channel | undefined
@@ -72,6 +83,7 @@ export class Connection {
     this.#restarts = new Retry(endpoint.runtime, RESTART_MS)
     this.#penalties = new Retry(endpoint.runtime, PENALTY_MS)
     this.#grace = new Timer(endpoint.runtime)
+    this.#yielding = new Timer(endpoint.runtime)
     this.#handshakeRate = new RateLimit(endpoint.runtime, MAX_HANDSHAKES)
     this.#unknownRate = new RateLimit(endpoint.runtime, MAX_BAD_FRAMES)
   }
@@ -88,12 +100,12 @@ export class Connection {
   /** No channel is open, but one is likely within moments. */
   get isExpected(): boolean {
     const isFirstTry = this.#attempts.failures <= 1 && (this.#opening ?? this.#candidate) !== undefined
-    return !this.#current && (isFirstTry || this.#grace.running)
+    return !this.#current && (isFirstTry || this.#yielding.running || this.#grace.running)
   }
 
   /** Nothing is open, and nothing is planned. */
   get isIdle(): boolean {
-    return !this.#current && !this.#retry.running
+    return !this.#current && !this.#retry.running && !this.#yielding.running
   }
 
   /** The peer is being ignored for breaking the protocol, or was so recently that the next penalty is longer. */
@@ -111,10 +123,17 @@ export class Connection {
     this.#dropAttempt()
     const id = randomUint32(this.#endpoint.runtime) & 0xffff
     const handshake = this.#handshake(true, id)
-    const frame = this.#frame('open', id, handshake.write() ?? NO_BYTES)
+    const introduction = encodeIntroduction(this.#endpoint.credentials, this.#endpoint)
+    const frame = this.#frame('open', id, handshake.write(introduction) ?? NO_BYTES)
     this.#opening = { id, handshake, frame }
     this.#awaitHandshake()
     this.#post(frame)
+    this.#endpoint.onChange(this)
+  }
+
+  /** For a link that the peer dialled. Its end is up first, so answering its `open` is sooner than sending ours. */
+  openUnlessPeerDoes(): void {
+    this.#yielding.start(YIELD_MS, this.open)
     this.#endpoint.onChange(this)
   }
 
@@ -160,28 +179,46 @@ export class Connection {
       return
     }
     const handshake = this.#handshake(false, id)
-    const isMember = handshake.read(message) !== undefined
+    const payload = handshake.read(message)
+    const isMember = payload !== undefined
     if (isMember && this.#opening && this.#endpoint.localId < this.path.peerId) {
       // Both ends opened, and the lower id goes on. The peer may not have been listening the first time.
       this.#post(this.#opening.frame)
       return
     }
     const answer = isMember ? handshake.write() : undefined
-    if (!answer) {
+    if (!isMember || !answer) {
       this.#post(this.#frame('refused', id))
       this.#endpoint.onStranger()
       return
     }
     this.#dropAttempt()
-    this.#candidate = this.#makeChannel(id, handshake, false)
+    const channel = this.#makeChannel(id, handshake, false)
+    this.#candidate = channel
     if (!this.#current) this.#awaitHandshake()
     this.#post(this.#frame('accept', id, answer))
+    // Beside an open channel this may be a replay, which must set nothing in motion.
+    if (!this.#current) this.#greetEarly(channel, payload)
+  }
+
+  #greetEarly(channel: Channel, payload: Uint8Array): void {
+    let introduction: Greeting | undefined
+    try {
+      introduction = decodeIntroduction(payload)
+    } catch (cause) {
+      channel.reject(toSdkError('Internal', 'An introduction could not be read', cause))
+    }
+    if (!introduction) return
+    channel.greetEarly(introduction)
+    if (!channel.isOpen && !channel.isClosed) this.#endpoint.onIntroduced(channel)
   }
 
   #onAnswer({ type, channelId, body }: Frame, handshake: NoiseHandshake): void {
     this.#opening = undefined
     if (type === 'accept') {
-      if (handshake.read(body)) this.#candidate = this.#makeChannel(channelId, handshake, true)
+      if (!handshake.read(body)) return
+      this.#candidate = this.#makeChannel(channelId, handshake, true)
+      this.#candidate.greet()
       return
     }
     // The peer will open a channel itself if it joins.
@@ -195,8 +232,6 @@ export class Connection {
     const { peerId, route } = this.path
     const keys = handshake.finish()
     const { handshakeHash } = keys
-    const greet = (): void =>
-      channel.greet(encodeGreeting(credentials, this.#endpoint, { handshakeHash, initiator }))
     const channel: Channel = new Channel({
       runtime,
       peerId,
@@ -204,20 +239,16 @@ export class Connection {
       id,
       keys,
       transmit: (body) => this.#send(this.#frame('data', id, body)),
+      writeGreeting: () => encodeGreeting(credentials, this.#endpoint, { handshakeHash, initiator }),
       readGreeting: (bytes) => {
         const hello = decodeGreeting(bytes, credentials, { handshakeHash, initiator: !initiator })
         if (route !== 'mesh' || !hello.readOnly || this.#current?.peer.readOnly !== false) return hello
         throw new SdkError('AccessDenied', 'A reader used the id of a writer')
       },
-      onOpen: () => {
-        if (!initiator) greet()
-        this.#promote(channel)
-      },
+      onOpen: () => this.#promote(channel),
       onMessage: (message) => this.#endpoint.onMessage(channel, message),
       onEnd: (end) => this.#onEnd(channel, end),
     })
-    // In a microtask, so that a transport which answers synchronously finds the channel in place.
-    if (initiator) queueMicrotask(greet)
     return channel
   }
 
@@ -283,6 +314,7 @@ export class Connection {
   }
 
   #dropAttempt(): void {
+    this.#yielding.stop()
     this.#candidate?.close()
     this.#candidate = undefined
     this.#opening = undefined

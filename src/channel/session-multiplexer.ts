@@ -51,10 +51,12 @@ export class SessionMultiplexer {
   }
 
   /** Opens a channel to the peer in every session that has none. */
-  greet(peerId: string): void {
+  greet(peerId: string, isIncoming = false): void {
     for (const endpoint of [...this.#sessions.keys()]) {
       const connection = this.#connectionTo(endpoint, peerId)
-      if (connection?.isIdle) connection.open()
+      if (!connection?.isIdle) continue
+      if (isIncoming && !connection.hasOffended) connection.openUnlessPeerDoes()
+      else connection.open()
     }
   }
 
@@ -76,7 +78,7 @@ export class SessionMultiplexer {
   }
 
   readonly #onEvent = (event: TransportEvent): void => {
-    if (event.type === 'peerConnected') this.greet(event.peerId)
+    if (event.type === 'peerConnected') this.greet(event.peerId, event.isIncoming)
     else if (event.type === 'peerDisconnected') this.drop(event.peerId, false)
     else if (event.type === 'message' && !this.#isApart(event.peerId)) this.#receive(event.peerId, event.data)
   }

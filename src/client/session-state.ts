@@ -67,7 +67,7 @@ export class SessionState {
       store: () => this.store(),
       onStatusChanged: () => {
         this.status.check()
-        this.network?.replicator.checkContentsSoon()
+        this.network?.replicator.onOpenDocumentsChanged()
       },
     })
     this.#room = new SessionRoom(client.settings, {

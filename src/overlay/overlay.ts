@@ -26,11 +26,14 @@ export interface Member {
   readonly presence: Uint8Array
 }
 
-export interface OverlayOptions extends Omit<Endpoint, 'capabilities' | 'onChange' | 'onMessage'> {
+export interface OverlayOptions
+  extends Omit<Endpoint, 'capabilities' | 'onChange' | 'onIntroduced' | 'onMessage'> {
   localPresence(): Uint8Array
 }
 
 export type OverlayEvent =
+  /** Only for some channels, and before they open: see `Endpoint.onIntroduced`. */
+  | { type: 'channelIntroduced'; channel: Channel }
   | { type: 'channelOpened' | 'channelEnded'; channel: Channel }
   /** Follows those two, and also tells that a handshake has begun or failed. */
   | { type: 'neighboursChanged' }
@@ -60,7 +63,13 @@ export class Overlay {
     const neighbours = new Neighbours(localId, report)
     const owner = { localId, readOnly, report, localPresence, onCardsChanged: this.#onCardsChanged }
     this.#options = options
-    this.endpoint = { ...options, capabilities, onChange: this.#onChange, onMessage: this.#onMessage }
+    this.endpoint = {
+      ...options,
+      capabilities,
+      onChange: this.#onChange,
+      onIntroduced: (channel) => this.events.emit({ type: 'channelIntroduced', channel }),
+      onMessage: this.#onMessage,
+    }
     this.events = new Emitter(report)
     this.neighbours = neighbours
     this.#directory = new Directory(runtime, owner, neighbours)

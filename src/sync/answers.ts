@@ -6,32 +6,10 @@ import { contentHash } from '../replica/content-hash.ts'
 import { changesSince, type Version } from '../replica/version.ts'
 import type { SyncContext } from './context.ts'
 import { withDocument } from './documents.ts'
-import { type DocumentItem, encodeNodeItem, MAX_LISTED, type NodeItem, writeDocumentItem } from './items.ts'
-import { BRANCHES, BUCKET_SIZE, type MerkleTree } from './merkle-tree.ts'
-import { type Request, ROOT_BYTES } from './messages.ts'
+import { type DocumentItem, writeDocumentItem } from './items.ts'
+import { type Asking, ROOT_BYTES } from './messages.ts'
 
-type Asking<Type> = Extract<Request, { type: Type }>
-
-/** One item for each node, or none at all if the roots are equal. */
-export async function* describeNodes(
-  { index, store }: SyncContext,
-  request: Asking<'nodes'>,
-): AsyncGenerator<Uint8Array> {
-  const root = await index.refresh()
-  if (equalBytes(root.subarray(0, ROOT_BYTES), request.root)) return
-  for (const { prefix, isEmpty } of request.nodes) {
-    yield await store.pacer.run(() => encodeNodeItem(describeNode(index.tree, prefix, isEmpty)))
-  }
-}
-
-function describeNode(tree: MerkleTree, prefix: string, askerHasNone: boolean): NodeItem {
-  if (tree.countAt(prefix) <= (askerHasNone ? MAX_LISTED : BUCKET_SIZE)) {
-    return { type: 'list', entries: tree.entriesAt(prefix) }
-  }
-  const children = BRANCHES.map((digit) => prefix + digit)
-  const hashes = children.map((child) => (tree.countAt(child) > 0 ? tree.hashAt(child) : undefined))
-  return { type: 'children', hashes }
-}
+const encodeItem = (item: DocumentItem): Uint8Array => writeDocumentItem(new Writer(), item).finish()
 
 /** One item for each document, loaded one at a time. */
 export async function* sendDocuments(
@@ -43,7 +21,8 @@ export async function* sendDocuments(
   for (const { id, version } of request.documents) {
     // Two peers that mend at once would only swap contents. So the lower id waits, and then finds nothing to mend.
     if (context.localId > askerId) await context.mending.get(id)
-    yield writeDocumentItem(new Writer(), await missingFrom(context, id, version)).finish()
+    const item = encodeItem(await missingFrom(context, id, version))
+    yield item.length <= (request.maxBytes ?? Infinity) ? item : encodeItem({ type: 'updates', updates: [] })
   }
 }
 

@@ -1,7 +1,9 @@
 import type { ReportError } from '../base/errors.ts'
 import type { Runtime } from '../base/runtime.ts'
+import type { Channel } from '../channel/channel.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import type { MerkleIndex } from './merkle-index.ts'
+import type { Requests } from './requests.ts'
 import type { SyncConfig } from './sync-config.ts'
 
 export type SyncEvent =
@@ -23,12 +25,23 @@ export interface SyncContext {
   readonly diverged: Map<string, Set<string>>
   /** Documents for which `mend` is running here. Each promise resolves when that has ended. */
   readonly mending: Map<string, Promise<unknown>>
+  /** In the order in which they were opened. */
   openDocuments(): string[]
   emit(event: SyncEvent): void
+}
+
+/** The peer that a repair fetches from. */
+export interface Source {
+  readonly channel: Channel
+  readonly requests: Requests
+  activity(): number
+  onIndirectProgress(): void
 }
 
 export interface Claim {
   readonly released: Promise<void>
   /** Grows as long as the fetch gets anywhere. */
   activity(): number
+  /** The document is on its way now, and doesn't wait behind others of its batch. */
+  isComing(id: string): boolean
 }

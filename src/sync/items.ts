@@ -1,8 +1,7 @@
 import { Reader, Writer } from '../base/binary.ts'
 import { MAX_BATCH_SIZE, MAX_ID_BYTES } from '../base/limits.ts'
 import { readUpdate, type Update, writeUpdate } from '../replica/update.ts'
-import { BRANCHES } from './merkle-tree.ts'
-import { SHORT_HASH_BYTES } from './messages.ts'
+import { type ChildHashes, readChildHashes, SHORT_HASH_BYTES, writeChildHashes } from './messages.ts'
 
 /** A subtree is listed whole for a peer that has nothing in it, up to this size. */
 export const MAX_LISTED = 1024
@@ -14,10 +13,9 @@ export interface Listed {
   readonly leaf: Uint8Array
 }
 
-/** One subtree in the answer to a `nodes` request. An empty child has no hash. */
+/** One subtree in the answer to a `nodes` request. */
 export type NodeItem =
-  | { type: 'list'; entries: readonly Listed[] }
-  | { type: 'children'; hashes: readonly (Uint8Array | undefined)[] }
+  { type: 'list'; entries: readonly Listed[] } | { type: 'children'; hashes: ChildHashes }
 
 /** What a peer sends of one document, live or in a repair. */
 export type DocumentItem =
@@ -34,25 +32,16 @@ export function encodeNodeItem(item: NodeItem): Uint8Array {
     // All ids come before all hashes, since ids compress well side by side and hashes don't at all.
     writer.uint(0).list(item.entries, ({ id }) => writer.string(id))
     for (const { leaf } of item.entries) writer.raw(leaf.subarray(0, SHORT_HASH_BYTES))
-  } else {
-    writer.uint(item.hashes.reduce((mask, hash, index) => (hash ? mask | (1 << index) : mask), 0))
-    for (const hash of item.hashes) if (hash) writer.raw(hash.subarray(0, SHORT_HASH_BYTES))
-  }
+  } else writeChildHashes(writer, item.hashes)
   return writer.finish()
 }
 
 export function decodeNodeItem(bytes: Uint8Array): NodeItem {
   const reader = new Reader(bytes, 'A tree node')
-  const mask = reader.uint(2 ** BRANCHES.length - 1)
-  const readHash = (): Uint8Array => reader.raw(SHORT_HASH_BYTES)
-  if (mask > 0) {
-    return {
-      type: 'children',
-      hashes: BRANCHES.map((_, index) => (mask & (1 << index) ? readHash() : undefined)),
-    }
-  }
+  const hashes = readChildHashes(reader)
+  if (hashes.some(Boolean)) return { type: 'children', hashes }
   const ids = reader.list(MAX_LISTED, () => reader.id(MAX_ID_BYTES))
-  return { type: 'list', entries: ids.map((id) => ({ id, leaf: readHash() })) }
+  return { type: 'list', entries: ids.map((id) => ({ id, leaf: reader.raw(SHORT_HASH_BYTES) })) }
 }
 
 export function writeDocumentItem(writer: Writer, item: DocumentItem): Writer {

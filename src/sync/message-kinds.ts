@@ -12,3 +12,5 @@ export const SYNC: MessageKind = { code: 7, reach: 'channel', isReliable: true }
 
 /** A peer with this capability answers a request that it doesn't know. One without it drops the asker. */
 export const ANSWERS_UNKNOWN_REQUESTS = 'unsupported'
+/** A peer with this capability reads `contents` in a root, and `children` and `maxBytes` in requests. */
+export const SYNC_2 = 'sync2'

@@ -1,7 +1,8 @@
 import { Reader, Writer } from '../base/binary.ts'
+import { NO_BYTES } from '../base/bytes.ts'
 import { MAX_BATCH_SIZE, MAX_CLOCKS, MAX_ID_BYTES } from '../base/limits.ts'
 import { DELETIONS_HASH_BYTES, type Version } from '../replica/version.ts'
-import { MAX_DEPTH } from './merkle-tree.ts'
+import { BRANCHES, MAX_DEPTH } from './merkle-tree.ts'
 
 /** Equal roots are what proves agreement, so they are compared on 128 bits. */
 export const ROOT_BYTES = 16
@@ -11,11 +12,22 @@ export const MAX_NODES_IN_REQUEST = 256
 /** A response travels in parts of this size, so that no step of compressing or sealing takes long. */
 export const PART_BYTES = 64 * 1024
 
+/** The start of the hash of each child of a node. An empty child has none. */
+export type ChildHashes = readonly (Uint8Array | undefined)[]
+
+export interface AskedNode {
+  readonly prefix: string
+  /** The asker has nothing there. */
+  readonly isEmpty: boolean
+  /** The asker's own, for all nodes of a request or none. The answer goes on into the children that differ. */
+  readonly children?: ChildHashes
+}
+
 export type Request =
-  /** Describe these subtrees, unless your root is `root`. `isEmpty` says that the asker has nothing there. */
-  | { type: 'nodes'; root?: Uint8Array; nodes: { prefix: string; isEmpty: boolean }[] }
-  /** Send what these versions lack. */
-  | { type: 'documents'; documents: { id: string; version?: Version }[] }
+  /** Describe these subtrees, unless your root is `root`. */
+  | { type: 'nodes'; root?: Uint8Array; nodes: AskedNode[] }
+  /** Send what these versions lack, or no updates for a document where that is more than `maxBytes`. */
+  | { type: 'documents'; documents: { id: string; version?: Version }[]; maxBytes?: number }
   /** Fetch what you lack from me: one document, or all. */
   | { type: 'catchUp'; id?: string }
   /** Answer once all that you hold is stored. */
@@ -24,6 +36,8 @@ export type Request =
   | { type: 'verify'; documents: { id: string; leaf: Uint8Array }[] }
   /** One that a later version added. */
   | { type: 'unknown' }
+
+export type Asking<Type> = Extract<Request, { type: Type }>
 
 export interface RootMessage {
   readonly type: 'root'
@@ -34,6 +48,8 @@ export interface RootMessage {
   readonly hasNews: boolean
   /** The sender has yet to store some of what this root covers. It announces again once it has. */
   readonly isUnsaved?: boolean
+  /** A hash of the sender's open documents that have changed since contents were last compared. */
+  readonly contents?: Uint8Array
 }
 
 export type SyncMessage =
@@ -56,6 +72,7 @@ export function encodeSyncMessage(message: SyncMessage): Uint8Array {
       .byte(
         Number(message.isBusy) | (Number(message.hasNews) << 1) | (Number(message.isUnsaved === true) << 2),
       )
+      .raw(message.contents ?? NO_BYTES)
       .finish()
   }
   writer.uint(message.id)
@@ -78,6 +95,7 @@ export function decodeSyncMessage(bytes: Uint8Array): SyncMessage {
         isBusy: (flags & 1) !== 0,
         hasNews: (flags & 2) !== 0,
         isUnsaved: (flags & 4) !== 0,
+        contents: reader.remaining > 0 ? reader.raw(SHORT_HASH_BYTES) : undefined,
       }
     }
     case 'request':
@@ -98,6 +116,7 @@ function writeRequest(writer: Writer, request: Request): void {
   if (request.type === 'nodes') {
     writer.list(request.root ? [request.root] : [], (root) => writer.raw(root))
     writer.list(request.nodes, ({ prefix, isEmpty }) => writer.string(prefix).byte(Number(isEmpty)))
+    for (const { children } of request.nodes) if (children) writeChildHashes(writer, children)
   } else if (request.type === 'documents') {
     writer.list(request.documents, ({ id, version }) => {
       writer
@@ -105,6 +124,7 @@ function writeRequest(writer: Writer, request: Request): void {
         .list([...(version?.clocks ?? [])], ([client, clock]) => writer.uint(client).uint(clock))
       if (version?.clocks.size) writer.raw(version.deletionsHash)
     })
+    if (request.maxBytes !== undefined) writer.uint(request.maxBytes)
   } else if (request.type === 'catchUp') writer.string(request.id ?? '')
   else if (request.type === 'verify')
     writer.list(request.documents, ({ id, leaf }) => writer.string(id).raw(leaf))
@@ -114,15 +134,15 @@ function readRequest(reader: Reader): Request {
   const type = REQUEST_TYPES[reader.byte()]
   const readId = (): string => reader.id(MAX_ID_BYTES)
   switch (type) {
-    case 'nodes':
-      return {
-        type,
-        root: reader.list(1, () => reader.raw(ROOT_BYTES))[0],
-        nodes: reader.list(MAX_NODES_IN_REQUEST, () => ({
-          prefix: readPrefix(reader),
-          isEmpty: reader.byte() !== 0,
-        })),
-      }
+    case 'nodes': {
+      const [root] = reader.list(1, () => reader.raw(ROOT_BYTES))
+      const nodes = reader.list(MAX_NODES_IN_REQUEST, () => ({
+        prefix: readPrefix(reader),
+        isEmpty: reader.byte() !== 0,
+      }))
+      if (reader.remaining === 0) return { type, root, nodes }
+      return { type, root, nodes: nodes.map((node) => ({ ...node, children: readChildHashes(reader) })) }
+    }
     case 'documents': {
       let clocksLeft = MAX_CLOCKS
       const documents = reader.list(MAX_BATCH_SIZE, () => {
@@ -130,7 +150,7 @@ function readRequest(reader: Reader): Request {
         clocksLeft -= document.version?.clocks.size ?? 0
         return document
       })
-      return { type, documents }
+      return { type, documents, maxBytes: reader.remaining > 0 ? reader.uint() : undefined }
     }
     case 'catchUp':
       return { type, id: reader.string(MAX_ID_BYTES) || undefined }
@@ -144,6 +164,17 @@ function readRequest(reader: Reader): Request {
     default:
       return { type: 'unknown' }
   }
+}
+
+/** A mask of the children that have a hash, and those hashes. */
+export function writeChildHashes(writer: Writer, hashes: ChildHashes): void {
+  writer.uint(hashes.reduce((mask, hash, index) => (hash ? mask | (1 << index) : mask), 0))
+  for (const hash of hashes) if (hash) writer.raw(hash.subarray(0, SHORT_HASH_BYTES))
+}
+
+export function readChildHashes(reader: Reader): ChildHashes {
+  const mask = reader.uint(2 ** BRANCHES.length - 1)
+  return BRANCHES.map((_, index) => (mask & (1 << index) ? reader.raw(SHORT_HASH_BYTES) : undefined))
 }
 
 function readPrefix(reader: Reader): string {

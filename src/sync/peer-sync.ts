@@ -3,7 +3,7 @@ import { quote, SdkError, toSdkError } from '../base/errors.ts'
 import { Timer } from '../base/runtime.ts'
 import type { Channel } from '../channel/channel.ts'
 import type { Stream } from '../channel/streams.ts'
-import { describeNodes, hashContents, sendDocuments } from './answers.ts'
+import { hashContents, sendDocuments } from './answers.ts'
 import { ContentCheck } from './content-check.ts'
 import type { SyncContext } from './context.ts'
 import {
@@ -13,12 +13,14 @@ import {
   ROOT_BYTES,
   type RootMessage,
 } from './messages.ts'
+import { OpenFirst } from './open-first.ts'
 import { Repair } from './repair.ts'
 import { RepairSchedule } from './repair-schedule.ts'
 import { Requests } from './requests.ts'
 import { SharedRun } from './shared-run.ts'
+import { describeNodes } from './tree-walk.ts'
 
-/** An unchanged root is announced ever more rarely, down to once in this many intervals. */
+/** A root that the peer shares is repeated once in this many intervals. Any other slows down to that. */
 const MAX_IDLE_INTERVALS = 16
 /** Announcements of an unchanged root before they begin to slow down. */
 const PROMPT_REPEATS = 2
@@ -45,7 +47,8 @@ export class PeerSync {
   readonly #owner: PeerSyncOwner
   readonly #schedule: RepairSchedule
   readonly #timer: Timer
-  readonly #repair = new SharedRun(() => this.#runRepair())
+  readonly #openFirst: OpenFirst
+  readonly #repair = new SharedRun(() => this.#repairAll())
   readonly #announce = new SharedRun(() => this.#announceRoot())
   readonly #compare = new SharedRun(() => this.#compareRoots())
   readonly #catchUp = new SharedRun(() => this.requests.call({ type: 'catchUp' }))
@@ -56,6 +59,8 @@ export class PeerSync {
   #announcedUnsaved = false
   /** What the last repair found to differ. */
   #differing: readonly string[] = []
+  /** The repair of all documents that is running now. */
+  #running: Repair | undefined
   #hasNews = false
   #repeats = 0
   #steps = 0
@@ -79,7 +84,13 @@ export class PeerSync {
       onProgress: () => void this.#steps++,
     })
     this.contents = new ContentCheck(context, channel, this.requests, owner.onStateChanged)
-    void this.#announce.run()
+    this.#openFirst = new OpenFirst(context, (ids) =>
+      this.#inBackground(this.#runRepair((repair) => repair.runAhead(ids))),
+    )
+    if (!this.#pullsUnasked) return
+    // Waiting for the peer's root would cost a round trip. If it is ours, the answers are almost empty.
+    this.#openFirst.ask()
+    this.#repairInBackground()
   }
 
   /** The peer's last root is our present one. */
@@ -106,6 +117,18 @@ export class PeerSync {
   /** Grows as long as an exchange with this peer gets anywhere. */
   readonly activity = (): number => this.#steps + this.channel.transferSteps
 
+  /** The channel has opened. The first requests may have left before that. */
+  onOpen(): void {
+    void this.#announce.run()
+  }
+
+  /** A document that is opened during a repair doesn't wait for its turn. */
+  onOpenDocumentsChanged(): void {
+    if (this.#pullsUnasked && this.#repair.isRunning) this.#openFirst.ask()
+    // Otherwise roots are about to be compared, and contents with them.
+    if (this.hasOurRoot) this.contents.checkSoon()
+  }
+
   /** Throws an `SdkError` on a malformed message. */
   receive(bytes: Uint8Array): void {
     const message = decodeSyncMessage(bytes)
@@ -115,7 +138,11 @@ export class PeerSync {
     }
     // News must outlive an announcement that is overtaken by the next before it is compared.
     const hasNews = message.hasNews || (this.#compare.isRunning && this.#theirs?.hasNews === true)
+    // The first repair was answered after the peer's first root was taken, and so covers it.
+    if (!this.#theirs && this.#pullsUnasked && !hasNews)
+      this.#schedule.onRepair(message.root, this.#context.runtime.now())
     this.#theirs = { ...message, hasNews }
+    if (message.contents) this.contents.onDigest(message.contents)
     void this.#compare.run()
   }
 
@@ -148,7 +175,7 @@ export class PeerSync {
   /** Fetches all that the peer holds now, or one document. Nothing is ever fetched from a reader. */
   async pull(id?: string): Promise<void> {
     if (this.channel.peer.readOnly) return
-    await (id === undefined ? this.#repair.run() : this.#runRepair(id))
+    await (id === undefined ? this.#repair.run() : this.#runRepair((repair) => repair.run(id)))
   }
 
   /** Resolves once each side has all that the other held at the call, or all of one document. */
@@ -179,6 +206,10 @@ export class PeerSync {
     this.requests.close(new SdkError('SyncError', `The channel to peer ${quote(this.peerId)} has closed`))
   }
 
+  get #pullsUnasked(): boolean {
+    return this.isAutomatic && !this.channel.peer.readOnly
+  }
+
   get #isUnsaved(): boolean {
     return this.#context.store.status !== 'saved'
   }
@@ -186,6 +217,10 @@ export class PeerSync {
   async #announceRoot(): Promise<void> {
     const hasNews = this.#hasNews
     this.#hasNews = false
+    // After the first root and after news, documents are about to move, which must not wait for hashing.
+    const isRoutine = this.#announced !== undefined && !hasNews
+    const isRepeat = equalBytes(this.#context.index.currentRoot?.subarray(0, ROOT_BYTES), this.#announced)
+    const contents = isRoutine && !isRepeat ? await this.contents.digest() : undefined
     const root = (await this.#context.index.refresh()).subarray(0, ROOT_BYTES)
     if (!this.channel.isOpen) return
     this.#repeats = equalBytes(root, this.#announced) ? this.#repeats + 1 : 0
@@ -193,7 +228,7 @@ export class PeerSync {
     const isBusy = this.#context.claims.size > 0 || this.#repair.isRunning
     const isUnsaved = this.#isUnsaved
     this.#announcedUnsaved = isUnsaved
-    this.#owner.send('live', encodeSyncMessage({ type: 'root', root, isBusy, hasNews, isUnsaved }))
+    this.#owner.send('live', encodeSyncMessage({ type: 'root', root, isBusy, hasNews, isUnsaved, contents }))
     this.#scheduleAnnouncement()
     this.#noteAgreement()
   }
@@ -215,7 +250,7 @@ export class PeerSync {
       if (!this.#hasAnnounced(root) && !this.#announce.isRunning) void this.#announce.run()
       return
     }
-    if (!this.isAutomatic || this.channel.peer.readOnly || (this.#repair.isRunning && !theirs.hasNews)) return
+    if (!this.#pullsUnasked || (this.#repair.isRunning && !theirs.hasNews)) return
     if (this.#schedule.isDue(theirs, root, runtime.now(), this.#owner.lastLiveUpdateAt()))
       this.#repairInBackground()
     const { isStuck } = this.#schedule
@@ -234,31 +269,53 @@ export class PeerSync {
       this.contents.checkSoon()
       this.agreed = { at: runtime.now(), generation: index.generation }
       this.#schedule.onAgreement(runtime.now())
+      // Repeats serve to start repairs, and a channel loses nothing unnoticed. So the peer needs none for now.
+      if (this.#repeats !== Infinity && this.#theirs && this.#hasAnnounced(this.#theirs.root)) {
+        this.#repeats = Infinity
+        this.#scheduleAnnouncement()
+      }
     }
     this.#owner.onStateChanged()
   }
 
   #repairInBackground(): void {
-    if (!this.isAutomatic) return
-    this.pull().catch((cause: unknown) => {
+    if (this.isAutomatic) void this.#inBackground(this.pull())
+  }
+
+  #inBackground(repairing: Promise<void>): Promise<void> {
+    return repairing.catch((cause: unknown) => {
       // Whatever closed the channel has been reported, and the next one starts its own repair.
-      if (this.channel.isOpen) this.#context.report(toSdkError('Internal', 'A repair failed', cause))
+      if (!this.channel.isClosed) this.#context.report(toSdkError('Internal', 'A repair failed', cause))
     })
   }
 
-  async #runRepair(id?: string): Promise<void> {
-    const { runtime } = this.#context
-    const repair = new Repair(this.#context, this)
-    if (id === undefined) this.#schedule.onRepair(this.#theirs?.root, runtime.now())
+  #repairAll(): Promise<void> {
+    this.#schedule.onRepair(this.#theirs?.root, this.#context.runtime.now())
+    return this.#runRepair(async (repair) => {
+      this.#running = repair
+      try {
+        await repair.run()
+      } finally {
+        this.#running = undefined
+        this.#hasRepaired = true
+        this.#differing = repair.differing.slice(0, MAX_NAMED_DOCUMENTS)
+      }
+    })
+  }
+
+  async #runRepair(run: (repair: Repair) => Promise<void>): Promise<void> {
+    const repair: Repair = new Repair(this.#context, this, (done, total) => {
+      // An app shows one bar for a peer, so a few documents beside a long repair don't have their own.
+      if (this.#running?.isLong && this.#running !== repair) return
+      this.#context.emit({ type: 'progress', peerId: this.peerId, done, total })
+    })
     try {
-      await repair.run(id)
+      await run(repair)
     } catch (cause) {
       if (cause instanceof SdkError && cause.code === 'LimitExceeded' && cause !== repair.refusal)
         this.channel.reject(cause)
       throw cause
     } finally {
-      this.#hasRepaired = true
-      this.#differing = repair.differing.slice(0, MAX_NAMED_DOCUMENTS)
       if (repair.hasGained) {
         void this.#announce.run()
         this.#owner.onRepaired()

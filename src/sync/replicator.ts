@@ -11,7 +11,7 @@ import { encodeLiveUpdates } from './items.ts'
 import { LiveReceiver } from './live-receiver.ts'
 import { LiveSender } from './live-sender.ts'
 import { MerkleIndex } from './merkle-index.ts'
-import { ANSWERS_UNKNOWN_REQUESTS, FORCED_UPDATES, SYNC, UPDATES } from './message-kinds.ts'
+import { ANSWERS_UNKNOWN_REQUESTS, FORCED_UPDATES, SYNC, SYNC_2, UPDATES } from './message-kinds.ts'
 import { PeerSync } from './peer-sync.ts'
 
 export type ReplicatorOptions = Omit<SyncContext, 'index' | 'claims' | 'diverged' | 'mending'>
@@ -51,8 +51,10 @@ export class Replicator {
     overlay.register(FORCED_UPDATES, this.#receiveLive)
     overlay.register(SYNC, this.#receive)
     overlay.advertise(ANSWERS_UNKNOWN_REQUESTS)
+    overlay.advertise(SYNC_2)
     overlay.events.subscribe((event) => {
-      if (event.type === 'channelOpened') this.#addChannel(event.channel)
+      if (event.type === 'channelIntroduced') this.#onIntroduced(event.channel)
+      else if (event.type === 'channelOpened') this.#onOpened(event.channel)
       else if (event.type === 'channelEnded') this.#removeChannel(event.channel)
     })
   }
@@ -72,9 +74,9 @@ export class Replicator {
     this.#overlay.broadcast(FORCED_UPDATES, encodeLiveUpdates([[id, { type: 'updates', updates: [update] }]]))
   }
 
-  /** Compares the contents of open documents with every peer's, unless that was done lately. */
-  checkContentsSoon(): void {
-    for (const peer of this.#peers.values()) peer.contents.checkSoon()
+  /** A document may have been opened, which is then fetched and checked before the others. */
+  onOpenDocumentsChanged(): void {
+    for (const peer of this.#peers.values()) peer.onOpenDocumentsChanged()
   }
 
   /** Sends the edits that are waiting for their batch. */
@@ -88,6 +90,18 @@ export class Replicator {
     this.#receiver.close()
   }
 
+  #onIntroduced(channel: Channel): void {
+    this.#addChannel(channel)
+    // The overlay tells of the end of a channel only if it has opened.
+    void channel.closed.then(() => this.#removeChannel(channel))
+  }
+
+  #onOpened(channel: Channel): void {
+    if (!this.#peers.has(channel)) this.#addChannel(channel)
+    this.#peers.get(channel)?.onOpen()
+    this.changes.emit(undefined)
+  }
+
   #addChannel(channel: Channel): void {
     // Neither of two readers could take anything from the other.
     if (this.context.readOnly && channel.peer.readOnly) return
@@ -98,7 +112,6 @@ export class Replicator {
       onStateChanged: () => this.changes.emit(undefined),
     })
     this.#peers.set(channel, peer)
-    this.changes.emit(undefined)
   }
 
   #removeChannel(channel: Channel): void {

@@ -7,6 +7,7 @@ import { PART_BYTES, type Request, type RootMessage, type SyncMessage } from './
 
 /** Parts that may be on their way unacknowledged: 10 MB a second at a round trip of 100 ms. */
 const WINDOW_PARTS = 16
+export const WINDOW_BYTES = WINDOW_PARTS * PART_BYTES
 /** An item that is no document, and so may come from a reader. The largest lists 1,024 of the longest ids. */
 const MAX_OTHER_ITEM_BYTES = 2 * 1024 * 1024
 
@@ -169,6 +170,10 @@ export class Requests {
     answering.unacknowledged++
     this.#owner.send({ type: 'part', id, isLast: false, bytes })
   }
+}
+
+export function unasked(): SdkError {
+  return new SdkError('SerializationError', "A response doesn't match its request")
 }
 
 /** The most that an item's length takes. A part ends early rather than split one. */

@@ -26,7 +26,8 @@ export interface NetworkTransport {
 
 /** More kinds may be added. */
 export type TransportEvent =
-  | { type: 'peerConnected'; peerId: string }
+  /** `isIncoming` says that the peer dialled, and had its end up first. It only makes the handshake quicker. */
+  | { type: 'peerConnected'; peerId: string; isIncoming?: boolean }
   /** `deliberate` says that one end called `disconnect` or `close`, so the link is not to be redialled. */
   | { type: 'peerDisconnected'; peerId: string; deliberate?: boolean }
   | { type: 'message'; peerId: string; data: Uint8Array }

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { seeded } from '../support/seeded.ts'
 import { fuzz, TARGETS } from './fuzz.ts'
 
 /** Inputs for all targets together. `npm run fuzz -- 1 SEED` repeats one that fails. */
@@ -15,6 +16,6 @@ test.for(TARGETS)(
 )
 
 test.each([271824, 458218])('a format whose name is missing is refused (seed %i)', async (seed) => {
-  const tally = (await fuzz(1, seed)).get('Yjs updates, through an open document')
-  expect(tally).toMatchObject({ refused: 1, failures: [] })
+  const target = TARGETS.find(({ name }) => name === 'Yjs updates, through an open document')
+  await expect(async () => target.run(seeded(seed))).rejects.toMatchObject({ code: 'SerializationError' })
 })

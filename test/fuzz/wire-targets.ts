@@ -5,7 +5,12 @@ import { utf8 } from '../../src/base/bytes.ts'
 import { compress, decompress } from '../../src/base/compression.ts'
 import { MAX_MESSAGE_BYTES } from '../../src/base/limits.ts'
 import { decodeFrame, encodeFrame } from '../../src/channel/frame-codec.ts'
-import { decodeGreeting, encodeGreeting } from '../../src/channel/greeting.ts'
+import {
+  decodeGreeting,
+  decodeIntroduction,
+  encodeGreeting,
+  encodeIntroduction,
+} from '../../src/channel/greeting.ts'
 import { Joiner } from '../../src/channel/streams.ts'
 import { keyCredentials } from '../../src/crypto/credentials.ts'
 import { parseKey, readOnlyKey } from '../../src/crypto/keys.ts'
@@ -72,12 +77,18 @@ const updates = { type: 'updates', updates: [{ encoding: 1, bytes: Uint8Array.of
 const version = { clocks: new Map([[2 ** 31, 5]]), deletionsHash: filled(16) }
 const syncMessages: SyncMessage[] = [
   { type: 'root', root: filled(16), isBusy: false, hasNews: true },
+  { type: 'root', root: filled(16), isBusy: true, hasNews: false, contents: filled(8) },
   { type: 'part', id: 0, isLast: true, bytes: filled(5) },
   { type: 'failure', id: 0, reason: 'full' },
   { type: 'ack', id: 300 },
   ...[
     { type: 'nodes', root: filled(16), nodes: [{ prefix: 'a0', isEmpty: true }] },
     { type: 'documents', documents: [{ id: 'notes', version }, { id: 'b' }] },
+    {
+      type: 'nodes',
+      nodes: [[filled(8), undefined, filled(8)], []].map((children) => ({ prefix: 'f', children })),
+    },
+    { type: 'documents', documents: [{ id: 'notes', version }], maxBytes: 300 },
     { type: 'catchUp', id: 'notes' },
     { type: 'store' },
     { type: 'verify', documents: [{ id: 'notes', leaf: filled(16) }] },
@@ -133,6 +144,16 @@ export const wireTargets: Target[] = [
       if (!readOnly) assert.deepEqual(bytes.slice(1, 65), hellos[0].slice(1, 65))
     },
   },
+  codec(
+    'introductions',
+    [true, false].map((flag) => ({
+      readOnly: flag,
+      autoSync: flag,
+      capabilities: new Set(['one', 'another']),
+    })),
+    (it) => encodeIntroduction(it, it),
+    decodeIntroduction,
+  ),
   {
     name: 'pieces of messages',
     run(random) {

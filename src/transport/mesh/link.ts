@@ -27,6 +27,8 @@ export interface LinkListener {
 /** A wire with heartbeats and a farewell. Its listener is whoever sets it up, and then the `Peer` that it leads to. */
 export class Link {
   listener: LinkListener
+  /** The other end made the offer. */
+  readonly isIncoming: boolean
   readonly #silence: SilenceWatch
   #wire: Wire | undefined
   #closed = false
@@ -39,6 +41,7 @@ export class Link {
     listener: LinkListener,
   ) {
     this.listener = listener
+    this.isIncoming = !options.initiator
     this.#silence = new SilenceWatch(runtime, {
       ...SILENCE,
       onQuiet: (hasHeard) => {

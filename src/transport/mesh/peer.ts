@@ -127,7 +127,7 @@ export class Peer {
     // A room that is full may have dropped it already.
     if (this.link !== link) return
     this.#announced = true
-    this.#host.emit({ type: 'peerConnected', peerId: this.id })
+    this.#host.emit({ type: 'peerConnected', peerId: this.id, isIncoming: link.isIncoming })
   }
 
   /** The network has changed, so the next dial need not wait. */

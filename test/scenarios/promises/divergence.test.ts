@@ -81,6 +81,21 @@ test.each([[['first', 'SECOND!']], [['aaa', 'bbb', 'bbb']], [['aaa', 'bbb', 'ccc
   },
 )
 
+test('edits that share a name and cross as live updates are noticed with the next roots', async () => {
+  const { sim, meet, takeErrors } = startPromises()
+  const people = await meet('Ada', 'Bob')
+  await sim.advance(MINUTE)
+  for (const [index, { notes }] of people.entries()) {
+    notes.ydoc.clientID = 7
+    notes.insert(0, `${index}`)
+  }
+  await sim.advance(2 * SECOND)
+  for (const person of people) {
+    expect(takeErrors(person)).toEqual([expect.stringContaining('"notes" has the same history')])
+    expect(person.session.status.sync).toBe('syncing')
+  }
+})
+
 test('a closed document is noticed when it is opened', async () => {
   const { sim, people, takeErrors } = await diverge(['yes', 'no!'])
   for (const { session } of people) session.closeDoc('notes')

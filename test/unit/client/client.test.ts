@@ -253,16 +253,19 @@ describe('closing', () => {
 })
 
 describe('config', () => {
-  test('maxBatchSize bounds the documents in a transfer', async () => {
+  test.each(['closed', 'open'])('maxBatchSize bounds the %s documents in a transfer', async (state) => {
     const ask = vi.spyOn(Requests.prototype, 'ask')
     onTestFinished(() => ask.mockRestore())
     const [a, b] = linkedPeers({ session: { connect: false } }, { sync: { maxBatchSize: 4 } })
-    for (let index = 0; index < 10; index++) await write(a.session, `doc-${index}`, 'x')
+    for (let index = 0; index < 10; index++) {
+      await write(a.session, `doc-${index}`, 'x')
+      a.session.closeDoc(`doc-${index}`)
+      if (state === 'open') b.session.openTextDoc(`doc-${index}`)
+    }
     await a.session.connect()
     await expect.poll(() => b.session.status.sync).toBe('synced')
-    expect(ask.mock.calls.flatMap(([it]) => (it.type === 'documents' ? [it.documents.length] : []))).toEqual([
-      4, 4, 2,
-    ])
+    const sizes = ask.mock.calls.flatMap(([it]) => (it.type === 'documents' ? [it.documents.length] : []))
+    expect(sizes.sort()).toEqual([2, 4, 4])
   })
 
   test.each([200, 8000])('roots are compared after syncIntervalMs (%i)', async (syncIntervalMs) => {

@@ -168,6 +168,7 @@ describe('with the clock standing still', () => {
       ...{
         transmit,
         onEnd,
+        writeGreeting: () => new Uint8Array(),
         readGreeting: () => ({ readOnly: false, autoSync: true }),
         onOpen() {},
         onMessage() {},

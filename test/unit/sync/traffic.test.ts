@@ -2,6 +2,9 @@ import { randomBytes } from 'node:crypto'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { MemoryStorage } from '../../../src/index.ts'
 import { Replica } from '../../../src/replica/replica.ts'
+import { MerkleTree } from '../../../src/sync/merkle-tree.ts'
+import { decodeSyncMessage } from '../../../src/sync/messages.ts'
+import { PeerSync } from '../../../src/sync/peer-sync.ts'
 import { Repair } from '../../../src/sync/repair.ts'
 import { linkedPeers, type TestPeer, textOf, write } from '../../support/tapped-clients.ts'
 import { useVirtualTime } from '../../support/virtual-time.ts'
@@ -38,6 +41,23 @@ test('among six peers a keystroke leaves at once, as one frame to each, and nobo
   await pass(0)
   expect(peers.map(({ transport }) => transport.frames.length)).toEqual([5, 0, 0, 0, 0, 0])
   for (const { session } of peers) expect(await textOf(session, 'notes')).toBe('Hello!')
+})
+
+test('after a lone keystroke among six, one root on each link settles status and contents, and no more follow', async () => {
+  const pass = useVirtualTime()
+  const peers = linkedPeers({}, {}, {}, {}, {}, {})
+  await write(peers[0].session, 'notes', 'Hello')
+  await peers[0].session.whenSynced()
+  for (const { session } of peers) await textOf(session, 'notes')
+  await pass(60_000)
+  const messages = vi.spyOn(PeerSync.prototype, 'receive')
+  onTestFinished(() => messages.mockRestore())
+  await write(peers[0].session, 'notes', '!')
+  await pass(1000)
+  expect(peers.map(({ session }) => session.status.sync)).toEqual(peers.map(() => 'synced'))
+  await pass(15_000)
+  const root = expect.objectContaining({ type: 'root', contents: expect.any(Uint8Array) })
+  expect(messages.mock.calls.map(([bytes]) => decodeSyncMessage(bytes))).toEqual(Array(6 * 5).fill(root))
 })
 
 test('edits made in one tick, in several documents, travel as one message', async () => {
@@ -89,11 +109,12 @@ test('one state reached by different orders, reloads and compactions has one roo
       await client.close()
     }
   }
-  const repairs = countRepairs()
+  const listings = vi.spyOn(MerkleTree.prototype, 'entriesAt')
+  onTestFinished(() => listings.mockRestore())
   const [a, b] = linkedPeers(...storages.map((storage) => ({ storage })))
   await expect.poll(() => [a.session.status.sync, b.session.status.sync]).toEqual(['synced', 'synced'])
   expect(await a.session.merkleRoot()).toBe(await author.session.merkleRoot())
-  expect(repairs).not.toHaveBeenCalled()
+  expect(listings).not.toHaveBeenCalled()
 })
 
 test('a late joiner with three sources fetches a large document once, with progress', async () => {
