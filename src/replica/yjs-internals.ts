@@ -63,11 +63,6 @@ export function dropPendingUpdates({ store }: Y.Doc): void {
   store.pendingDs = null
 }
 
-/** Frees the content of deleted items that nothing keeps any longer. */
-export function collectGarbage(doc: Y.Doc, deletions: DeleteSet): void {
-  if (doc.gc) Y.tryGc(deletions, doc.store, doc.gcFilter)
-}
-
 // Shared types
 
 /** The start of a list or a text. Follow `right` from it; deleted items are in the chain too. */
@@ -107,12 +102,13 @@ export function itemOfType(type: SharedType): Y.Item | null {
 /** Inserts right after `left`, which may be a tombstone. For a `key`, `left` must be that key's newest item. */
 export function insertItem(
   transaction: Y.Transaction,
-  parent: SharedType,
+  type: SharedType | Y.Text,
   left: Y.Item | null,
   content: Content,
   key: string | null = null,
 ): Y.Item {
   const { doc } = transaction
+  const parent = type as SharedType
   const right = left ? left.right : key === null ? parent._start : null
   const id = Y.createID(doc.clientID, clockOf(doc, doc.clientID))
   const item = new Y.Item(id, left, left?.lastId ?? null, right, right?.id ?? null, parent, key, content)

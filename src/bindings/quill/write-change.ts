@@ -54,7 +54,7 @@ class ChangeWriter {
     let position = 0
     for (const { insert, retain, delete: length, attributes = {} } of change.ops) {
       if (length) {
-        this.#doc.ytext.delete(position, length)
+        this.#marks.delete(position, length)
         this.#doc.view.describe({ type: 'delete', position, length })
         continue
       }

@@ -1,11 +1,25 @@
 import * as Y from 'yjs'
 import { utf8 } from '../../base/bytes.ts'
-import { clockOf, firstItem, forgetKnownPositions } from '../../replica/yjs-internals.ts'
+import {
+  type Content,
+  clockOf,
+  firstItem,
+  forgetKnownPositions,
+  insertItem,
+} from '../../replica/yjs-internals.ts'
 import { checkEditSize } from '../document-handle.ts'
 import { stampAfter, storedId } from '../stamps.ts'
 import { textOfItem, visibleLength } from '../text/positions.ts'
-import { type Attribute, erasureAttribute, isMarker, type Mark, markAttribute, openedBy } from './markers.ts'
-import { growsAtEnd, type MarkType } from './marks.ts'
+import {
+  type Attribute,
+  erasureAttribute,
+  isMarker,
+  type Mark,
+  type Marker,
+  markAttribute,
+  openedBy,
+} from './markers.ts'
+import { growsAtEnd, isStyle, type MarkType } from './marks.ts'
 import { OpenMarks, piecesOf, readRuns } from './runs.ts'
 
 /** Decides whether new text takes a mark of the character before it. `usually` is what typing would do. */
@@ -13,11 +27,14 @@ export type Inherits = (mark: MarkType, usually: boolean) => boolean
 
 /**
  * Edits a `Y.Text` item by item, with checked arguments. Yjs's own `insert` and `format` would add markers
- * to existing attributes, and those come out wrong when peers edit the same attribute.
+ * to existing attributes, and those come out wrong when peers edit the same attribute. While a writer is in use,
+ * nothing else may edit the text.
  */
 export class MarkWriter {
   readonly #ytext: Y.Text
   readonly #transaction: Y.Transaction
+  /** Where the last walk ended, so that any number of edits from left to right take one walk in all. */
+  #walk: { item: Y.Item | null; position: number; readonly open: OpenMarks } | undefined
 
   constructor(ytext: Y.Text, transaction: Y.Transaction) {
     this.#ytext = ytext
@@ -47,8 +64,10 @@ export class MarkWriter {
     for (const { mark, ...piece } of pieces) {
       const [from, to] = [Math.max(start, piece.start), Math.min(end, piece.end)]
       if (from >= to) continue
-      if (mark.isPlain) this.#ytext.format(from, to - from, { [mark.key]: null })
-      else if (remaining.has(mark.id)) shortened.add(mark.id)
+      if (mark.isPlain) {
+        this.#ytext.format(from, to - from, { [mark.key]: null })
+        this.#walk = undefined
+      } else if (remaining.has(mark.id)) shortened.add(mark.id)
       else removed.add(mark.id)
     }
     if (shortened.size > 0) this.#enclose(start, end, erasureAttribute(this.#nextId(), [...shortened]), true)
@@ -58,6 +77,7 @@ export class MarkWriter {
   /** Deletes the markers of these marks, and of erasures that concern no others. */
   remove(ids: ReadonlySet<string>): void {
     const keys = new Set<string>()
+    this.#walk = undefined
     for (let item = firstItem(this.#ytext); item; item = item.right) {
       if (!isMarker(item)) continue
       const opened = openedBy(item)
@@ -69,11 +89,11 @@ export class MarkWriter {
 
   /** Inserts text or an embedded object, and returns the marks that it has. */
   insert(position: number, value: string | object, inherits: Inherits = (_, usually) => usually): Mark[] {
-    const open = new OpenMarks(this.#ytext)
-    const previous = this.#itemBefore(position, open)
+    const previous = this.#itemBefore(position)
+    const open = new OpenMarks(this.#walk?.open)
     // Every place between the two characters at which the marks differ.
     const places = [{ left: previous, marks: open.marks }]
-    let next = previous ? previous.right : firstItem(this.#ytext)
+    let next = this.#after(previous)
     for (; next && visibleLength(next) === 0; next = next.right) {
       if (!isMarker(next)) places.pop()
       open.pass(next)
@@ -102,7 +122,33 @@ export class MarkWriter {
   /** The new text takes the marks of the first character that it replaces. */
   replace(position: number, length: number, text: string): void {
     this.#insertAfter(this.#endOfGap(position), new Y.ContentString(text))
-    this.#ytext.delete(position + text.length, length)
+    this.delete(position + text.length, length)
+  }
+
+  /**
+   * Unlike Yjs, this leaves the markers of a style whose text is all gone, since a peer may be typing between them.
+   * Any other mark holds words of its own, and those must go with its text.
+   */
+  delete(position: number, length: number): void {
+    const previous = this.#itemBefore(position)
+    const latest = new Map<string, Marker>()
+    let rest = length
+    for (
+      let item = this.#after(previous);
+      item && (rest > 0 || visibleLength(item) === 0);
+      item = item.right
+    ) {
+      if (isMarker(item)) {
+        const emptied = latest.get(item.content.key)
+        if (emptied && holdsWords(emptied)) emptied.delete(this.#transaction)
+        latest.set(item.content.key, item)
+      } else if (visibleLength(item) > 0) {
+        this.#splitAt(item, rest)
+        rest -= item.length
+        item.delete(this.#transaction)
+      }
+    }
+    forgetKnownPositions(this.#ytext)
   }
 
   #enclose(start: number, end: number, [key, value]: Attribute, closesLate: boolean): void {
@@ -113,39 +159,50 @@ export class MarkWriter {
   }
 
   /** The item that ends with the character before `position`, split there if need be. */
-  #itemBefore(position: number, open?: OpenMarks): Y.Item | null {
-    let rest = position
-    for (let item = firstItem(this.#ytext); item && rest > 0; item = item.right) {
-      open?.pass(item)
-      const length = visibleLength(item)
-      if (rest < length)
-        Y.getItemCleanStart(this.#transaction, Y.createID(item.id.client, item.id.clock + rest))
-      if (rest <= length) return item
-      rest -= length
+  #itemBefore(position: number): Y.Item | null {
+    if (!this.#walk || this.#walk.position > position)
+      this.#walk = { item: null, position: 0, open: new OpenMarks() }
+    const walk = this.#walk
+    for (let item = this.#after(walk.item); item && walk.position < position; item = item.right) {
+      if (visibleLength(item) === 0) walk.open.pass(item)
+      else {
+        this.#splitAt(item, position - walk.position)
+        walk.position += item.length
+      }
+      walk.item = item
     }
-    return null
+    return walk.item
+  }
+
+  #after(item: Y.Item | null): Y.Item | null {
+    return item ? item.right : firstItem(this.#ytext)
+  }
+
+  #splitAt({ id, length }: Y.Item, offset: number): void {
+    if (offset < length) Y.getItemCleanStart(this.#transaction, Y.createID(id.client, id.clock + offset))
   }
 
   /** The last of the markers and tombstones before the character at `position`. */
   #endOfGap(position: number): Y.Item | null {
     let left = this.#itemBefore(position)
-    let next = left ? left.right : firstItem(this.#ytext)
+    let next = this.#after(left)
     for (; next && visibleLength(next) === 0; next = next.right) left = next
     return left
   }
 
-  #insertAfter(left: Y.Item | null, content: Y.Item['content']): void {
-    const { doc } = this.#transaction
-    const ytext = this.#ytext
-    const right = left ? left.right : firstItem(ytext)
-    const id = Y.createID(doc.clientID, clockOf(doc, doc.clientID))
-    const item = new Y.Item(id, left, left?.lastId ?? null, right, right?.id ?? null, ytext, null, content)
-    item.integrate(this.#transaction, 0)
-    forgetKnownPositions(ytext)
+  #insertAfter(left: Y.Item | null, content: Content): void {
+    insertItem(this.#transaction, this.#ytext, left, content)
+    forgetKnownPositions(this.#ytext)
   }
 
   #nextId(): string {
     const { doc } = this.#transaction
     return storedId(doc.clientID, clockOf(doc, doc.clientID))
   }
+}
+
+/** True also for a value that no reader understands. */
+function holdsWords(marker: Marker): boolean {
+  const opened = openedBy(marker)
+  return opened ? 'mark' in opened && !isStyle(opened.mark) : Boolean(marker.content.value)
 }

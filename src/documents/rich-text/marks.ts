@@ -63,6 +63,15 @@ export function growsAtEnd({ type }: MarkType): boolean {
   return type !== 'link' && type !== 'comment'
 }
 
+/** Quill's styles that have no mark type of their own. */
+const STYLE_NAMES = ['color', 'font', 'size', 'script']
+
+/** Whether the mark only says how text looks, and so holds nothing that a user wrote. */
+export function isStyle(mark: MarkType): boolean {
+  if (mark.type !== 'custom') return mark.type !== 'link' && mark.type !== 'comment'
+  return typeof mark.value === 'boolean' || typeof mark.value === 'number' || STYLE_NAMES.includes(mark.name)
+}
+
 /** The mark for an attribute as Quill and Yjs's stock bindings name them. */
 export function markOfAttribute(name: string, value: unknown): MarkType {
   if (value === true) {

@@ -83,11 +83,14 @@ export class RichTextDoc extends TextHandle {
   }
 
   /** @internal */
-  protected override splice(splice: Splice, transaction: Y.Transaction): void {
-    const { position, remove, insert } = splice
-    if (insert === '' || !hasFormatting(this.ytext)) super.splice(splice, transaction)
-    else if (remove > 0) new MarkWriter(this.ytext, transaction).replace(position, remove, insert)
-    else new MarkWriter(this.ytext, transaction).insert(position, insert)
+  protected override splicer(transaction: Y.Transaction): (splice: Splice) => void {
+    if (!hasFormatting(this.ytext)) return super.splicer(transaction)
+    const writer = new MarkWriter(this.ytext, transaction)
+    return ({ position, remove, insert }) => {
+      if (remove === 0 && insert !== '') writer.insert(position, insert)
+      else if (insert !== '') writer.replace(position, remove, insert)
+      else if (remove > 0) writer.delete(position, remove)
+    }
   }
 
   /** @internal */

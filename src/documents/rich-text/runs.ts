@@ -3,10 +3,10 @@ import { firstItem } from '../../replica/yjs-internals.ts'
 import { compareText } from '../canonical-json.ts'
 import { winnerFirst } from '../stamps.ts'
 import { textOfItem } from '../text/positions.ts'
-import { type Erasure, isMarker, isOwnKey, type Mark, type Marker, openedBy } from './markers.ts'
+import { isMarker, isOwnKey, type Mark, type Marker, openedBy } from './markers.ts'
 import { groupOf, MARK_TYPES, type MarkType } from './marks.ts'
 
-/** A stretch of text, or one embedded object, with no marker inside. */
+/** A stretch of text with the same marks, or one embedded object. */
 export interface Run {
   readonly start: number
   text: string
@@ -15,40 +15,62 @@ export interface Run {
   readonly marks: readonly Mark[]
 }
 
+const NO_MARKS: readonly Mark[] = []
+
 /** The marks that apply at a place, as a walk from the start of a text finds them. */
 export class OpenMarks {
-  readonly #open = new Map<string, Mark | Erasure>()
-  readonly #lastMarkers = new Map<string, Marker>()
+  readonly #openers: Map<string, Marker>
+  /** Openers that are known to be followed by another marker with their key. */
+  readonly #closed: Set<Marker>
   #marks: readonly Mark[] | undefined
 
-  constructor(ytext: Y.Text) {
-    for (let item = firstItem(ytext); item; item = item.right) {
-      if (isMarker(item)) this.#lastMarkers.set(item.content.key, item)
-    }
+  /** With `start`, a copy that walks on by itself. */
+  constructor(start?: OpenMarks) {
+    this.#openers = new Map(start ? start.#openers : [])
+    this.#closed = start ? start.#closed : new Set()
   }
 
   /** Winners first. The same array until a marker is passed. */
   get marks(): readonly Mark[] {
-    if (this.#marks) return this.#marks
-    const open = [...this.#open.values()]
-    const erased = new Set(open.flatMap((it) => ('erases' in it ? it.erases : [])))
-    this.#marks = open.filter((it): it is Mark => 'mark' in it && !erased.has(it.id)).sort(winnerFirst)
+    this.#marks ??= this.#openers.size === 0 ? NO_MARKS : this.#read()
     return this.#marks
   }
 
   pass(item: Y.Item): void {
     if (!isMarker(item)) return
-    const { key } = item.content
-    // A stock binding may split a mark while a peer removes it. What is left must not run to the text's end.
-    const opened = isOwnKey(key) && this.#lastMarkers.get(key) === item ? undefined : openedBy(item)
-    if (opened) this.#open.set(key, opened)
-    else this.#open.delete(key)
+    const { key, value } = item.content
+    if (value === null) this.#openers.delete(key)
+    else this.#openers.set(key, item)
     this.#marks = undefined
+  }
+
+  #read(): Mark[] {
+    const marks: Mark[] = []
+    let erased: string[] = []
+    for (const opener of this.#openers.values()) {
+      const opened = openedBy(opener)
+      if (!opened || !this.#isClosed(opener)) continue
+      if ('erases' in opened) erased = erased.concat(opened.erases)
+      else marks.push(opened)
+    }
+    const hidden = erased.length > 0 ? new Set(erased) : undefined
+    return (hidden ? marks.filter(({ id }) => !hidden.has(id)) : marks).sort(winnerFirst)
+  }
+
+  /** A stock binding may split a mark while a peer removes it. What is left must not run to the text's end. */
+  #isClosed(opener: Marker): boolean {
+    const { key } = opener.content
+    if (!isOwnKey(key) || this.#closed.has(opener)) return true
+    let item = opener.right
+    while (item && !(isMarker(item) && item.content.key === key)) item = item.right
+    if (item) this.#closed.add(opener)
+    else this.#openers.delete(key)
+    return item !== null
   }
 }
 
 export function readRuns(ytext: Y.Text): Run[] {
-  const open = new OpenMarks(ytext)
+  const open = new OpenMarks()
   const runs: Run[] = []
   let start = 0
   for (let item = firstItem(ytext); item; item = item.right) {

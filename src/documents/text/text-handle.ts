@@ -63,10 +63,12 @@ export abstract class TextHandle extends DocumentHandle {
     this.#edit(splices)
   }
 
-  /** @internal Changes the `Y.Text`, inside a transaction and with checked arguments. */
-  protected splice({ position, remove, insert }: Splice, _: Y.Transaction): void {
-    if (remove > 0) this.ytext.delete(position, remove)
-    if (insert !== '') this.ytext.insert(position, insert)
+  /** @internal Returns a function that changes the `Y.Text` in this transaction, with checked arguments. */
+  protected splicer(_: Y.Transaction): (splice: Splice) => void {
+    return ({ position, remove, insert }) => {
+      if (remove > 0) this.ytext.delete(position, remove)
+      if (insert !== '') this.ytext.insert(position, insert)
+    }
   }
 
   /** @internal Returns a function that puts the present formats on the same text once it is written anew. */
@@ -80,8 +82,9 @@ export abstract class TextHandle extends DocumentHandle {
     )
     this.view.edit(
       (transaction) => {
+        const apply = this.splicer(transaction)
         for (const splice of splices) {
-          this.splice(splice, transaction)
+          apply(splice)
           const { position, remove: length, insert: text } = splice
           if (length > 0) this.view.describe({ type: 'delete', position, length })
           if (text !== '') this.view.describe({ type: 'insert', position, text })
@@ -99,7 +102,7 @@ export abstract class TextHandle extends DocumentHandle {
     showStored()
     this.view.undoHistory.clear()
     this.view.editOnLoad((transaction) => {
-      for (const splice of textDifference(this.getText(), text)) this.splice(splice, transaction)
+      textDifference(this.getText(), text).forEach(this.splicer(transaction))
       restoreFormats()
     })
   }

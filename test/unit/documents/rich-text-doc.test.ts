@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest'
 import * as Y from 'yjs'
 import { RichTextDoc } from '../../../src/documents/rich-text/rich-text-doc.ts'
 import { MARKS } from './random-edits.ts'
-import { concurrently, expectRefused, mergeAll } from './support.ts'
+import { concurrently, expectRefused, mergeAll, stateBytes } from './support.ts'
 
 const [BOLD, ITALIC, , , , LINK, OTHER_LINK, YELLOW, GREEN, WHY, BECAUSE] = MARKS
 
@@ -116,6 +116,55 @@ describe.each(MARKS)('%j', (mark) => {
     doc.undo()
     expect(doc.cloneState().getMarks()).toEqual(before)
   })
+})
+
+describe('text typed inside a mark while a peer deletes all of its text', () => {
+  const typeInside = (doc) => doc.insert(5, 'X')
+  const deletions = [
+    (doc) => doc.delete(4, 3),
+    (doc) => doc.setText(''),
+    (doc) => doc.setText('The jumped!'),
+    (doc) => [7, 6, 5, 4, 3].map((position) => doc.delete(position, 1)),
+  ]
+  const marksOfX = (doc) => doc.getSpans().find(({ text }) => text.includes('X')).marks
+  const STYLES = [
+    ...MARKS.filter(({ type }) => !['link', 'comment', 'custom'].includes(type)),
+    { type: 'custom', name: 'color', value: '#e60000' },
+    { type: 'custom', name: 'spoiler', value: true },
+  ]
+
+  test.each(STYLES)('gets the style %j', (mark) => {
+    for (const deletion of deletions)
+      concurrently(fox([4, 7, mark]), [deletion, typeInside], (doc) => expect(marksOfX(doc)).toEqual([mark]))
+  })
+
+  test('gets an ordinary attribute, and stays plain where the style had been taken off', () => {
+    const plain = fox()
+    plain.ytext.format(4, 3, { bold: true })
+    const holed = fox([0, 15, BOLD])
+    holed.unformat(4, 7, 'bold')
+    concurrently(plain, [deletions[0], typeInside], (doc) => expect(marksOfX(doc)).toEqual([BOLD]))
+    concurrently(holed, [deletions[0], typeInside], (doc) => expect(marksOfX(doc)).toEqual([]))
+  })
+
+  test.each([
+    { type: 'link', url: '/secret' },
+    { type: 'comment', author: 'Ada', content: 'secret' },
+    { type: 'custom', name: 'mention', value: 'secret' },
+  ])('does not get %j, whose words are deleted with the text', (mark) => {
+    concurrently(fox([4, 7, mark]), [deletions[0], typeInside], (doc) => {
+      expect([marksOfX(doc), stateBytes(doc).includes('secret')]).toEqual([[], false])
+    })
+  })
+})
+
+test('a style whose text is deleted shows nowhere, and what is typed there later does not get it', () => {
+  for (const type of [(doc) => doc.insert(4, 'cat'), (doc) => doc.ytext.insert(4, 'cat')]) {
+    const doc = fox([4, 7, BOLD])
+    doc.delete(4, 3)
+    type(doc)
+    expect([doc.getMarks(), doc.toHtml()]).toEqual([[], 'The cat jumped.'])
+  }
 })
 
 test('typing where bold and a link end together continues only bold', () => {

@@ -65,6 +65,36 @@ describe('setText', () => {
     },
   )
 
+  test.each([
+    ['one\r\n\r\ntwo\r\n', 'Aone\n\ntwo\n', 'one\n\ntwoB\n', 'Aone\n\ntwoB\n'],
+    ['a b c d', 'A b C d', 'a B c D', 'A B C D'],
+    ['- a\n- b\n', '- a\n- new\n- b\n', '- a\n', '- a\n- new\n'],
+    ['0,0,0,0,0,0', '0,7,0,0,9,0', '0,0,0,8,0,0', '0,7,0,8,9,0'],
+    ['one two six end', 'end of it all', 'end', 'end of it all'],
+    ['if (a) {\nb()\n}\n', '  if (a) {\n  b()\n  }\n', 'if (a) {\nb(c)\n}\n', '  if (a) {\n  b(c)\n  }\n'],
+    ['A long line. So teh end', 'So the end', 'So teh end', 'So the end'],
+  ])('of %j to %j and to %j merges as %j', (base, first, second, merged) => {
+    const edits = [first, second].map((text) => (doc) => doc.setText(text))
+    concurrently(docWith(base), edits, (doc) => expect(doc.getText()).toBe(merged))
+  })
+
+  test('replaces a word whole unless it resembles the old one', () => {
+    expect(textDifference('the fox, a colour', 'the dog, a color')).toEqual([
+      { position: 4, remove: 3, insert: 'dog' },
+      { position: 15, remove: 1, insert: '' },
+    ])
+  })
+
+  test('finds thousands of small changes around a long insertion, in a text with no words or lines', () => {
+    forSeeds(1, (random) => {
+      const bases = (length) => Array.from({ length }, () => random.pick(['a', 'c', 'g', 't'])).join('')
+      const before = bases(100_000)
+      const after = (before.slice(0, 30_000) + bases(5000) + before.slice(30_000)).replace(/(.{49})./g, '$1a')
+      const removed = textDifference(before, after).reduce((sum, { remove }) => sum + remove, 0)
+      expect(removed).toBeLessThanOrEqual(before.length / 50)
+    })
+  })
+
   test('ends for large texts that are rewritten, shuffled or on one line', () => {
     forSeeds(1, (random) => {
       const letters = () =>

@@ -42,14 +42,13 @@ test('early items and deletions wait in the second encoding, and can be dropped'
   expect(late.getText('t').toString()).toBe('ab')
 })
 
-test('deleted content stays while a filter keeps it, and can be collected afterwards', () => {
-  let isKept = true
-  const { doc, client } = sample({ gcFilter: () => !isKept })
-  const deleted = () => internals.structsBetween(doc, client, 1, 2)[0].content
-  expect(deleted()).toBeInstanceOf(Y.ContentString)
-  isKept = false
-  internals.collectGarbage(doc, Y.snapshot(doc).ds)
-  expect(deleted()).toBeInstanceOf(Y.ContentDeleted)
+test('deleted content is still there before the observers are called, and is discarded after them', () => {
+  const { doc, text, client } = sample()
+  const content = () => internals.structsBetween(doc, client, 2, 3)[0].content
+  const seen = []
+  doc.on('beforeObserverCalls', () => seen.push(content().str))
+  text.delete(1, 1)
+  expect([seen, content()]).toEqual([['c'], expect.any(Y.ContentDeleted)])
 })
 
 test('a type keeps its deleted items, by position and by key', () => {
@@ -93,6 +92,28 @@ test('a text remembers where recent edits were, and can forget it', () => {
   expect(text.toString().slice(index)).toContain(p.content.str)
   internals.forgetKnownPositions(text)
   expect(internals.knownPositions(text)).toEqual([])
+})
+
+test('an item can be inserted beside a tombstone or under a key, and a nested type knows its item', () => {
+  const { doc, text } = sample()
+  const map = doc.getMap('m')
+  map.set('k', 'old')
+  const nested = new Y.Array()
+  const item = doc.transact((transaction) => {
+    internals.insertItem(transaction, text, internals.firstItem(text).right, new Y.ContentString('X'))
+    internals.insertItem(transaction, text, null, new Y.ContentString('>'))
+    return internals.insertItem(
+      transaction,
+      map,
+      internals.itemsByKey(map).get('k'),
+      new Y.ContentType(nested),
+      'k',
+    )
+  })
+  const other = new Y.Doc()
+  Y.applyUpdate(other, Y.encodeStateAsUpdate(doc))
+  expect([other.getText('t').toString(), other.getMap('m').toJSON()]).toEqual(['>aXc', { k: [] }])
+  expect([internals.itemOfType(nested) === item, internals.itemOfType(map)]).toEqual([true, null])
 })
 
 test("a subdocument knows its parent, and has been given the parent's client id when the parent tells of it", () => {
