@@ -7,6 +7,7 @@ import { TextHandle } from '../documents/text/text-handle.ts'
 import type { SessionPresence } from '../presence/session-presence.ts'
 import { type DocumentKind, documentDeleted, kindMismatch } from '../replica/kinds.ts'
 import type { Update } from '../replica/update.ts'
+import { structsByClient } from '../replica/yjs-internals.ts'
 import { saveConflictCopy } from '../storage/conflict-copy.ts'
 import type { DocumentLease, DocumentStore } from '../storage/document-store.ts'
 import type { SessionEvent } from './session-events.ts'
@@ -90,6 +91,8 @@ export class OpenDocuments {
     const existing = this.#open.get(id)?.handle
     if (existing) return reuse(existing, request)
     if (ydoc !== undefined) checkAdoptable(ydoc)
+    // An adopted document with content is one that this device holds already.
+    const seed = ydoc && structsByClient(ydoc).size > 0 ? undefined : request.seed
     const { runtime, readOnly, report, presence, peerId } = this.#owner
     const store = this.#owner.store()
     const info = store instanceof Promise ? undefined : store.info(id)
@@ -113,8 +116,8 @@ export class OpenDocuments {
     if (ydoc) adopted.add(ydoc)
     this.#open.set(id, opened)
     presence.openDocument(id, handle.ydoc, handle instanceof TextHandle ? handle.ytext : undefined)
-    if (lease?.isLoaded && !(store instanceof Promise)) this.#attach(opened, lease, store, request.seed)
-    else this.#loading.set(opened, this.#load(opened, store, request.seed))
+    if (lease?.isLoaded && !(store instanceof Promise)) this.#attach(opened, lease, store, seed)
+    else this.#loading.set(opened, this.#load(opened, store, seed))
     this.#owner.onStatusChanged()
     if (!opened.closed) this.#owner.emit({ type: 'documentOpened', documentId: id })
     return handle

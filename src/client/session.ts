@@ -11,6 +11,7 @@ import { jsonSeed } from '../documents/json/json-seed.ts'
 import { RichTextDoc } from '../documents/rich-text/rich-text-doc.ts'
 import { TextDoc } from '../documents/text/text-doc.ts'
 import { textSeed } from '../documents/text/text-handle.ts'
+import { ydocSeed } from '../documents/ydoc-seed.ts'
 import { encodeAppMessage } from '../messaging/message-data.ts'
 import type { Awareness } from '../presence/awareness.ts'
 import type { DocumentKind } from '../replica/kinds.ts'
@@ -105,10 +106,14 @@ export class Session {
     return this.#state.documents.open({ id, kind: 'json', Handle: JsonDoc<T>, seed })
   }
 
-  /** Opens a document of any kind, for any Yjs binding. With `ydoc`, adopts the app's own, content and all. */
-  openYDoc(id: string, options: { ydoc?: Y.Doc } = {}): CollaborativeDoc {
+  /**
+   * Opens a document of any kind, for any Yjs binding. With `ydoc`, adopts the app's own, content and all.
+   * `initial` fills a scratch `Y.Doc`, at once and in the same way on every peer. That content then appears once.
+   */
+  openYDoc(id: string, options: { ydoc?: Y.Doc; initial?: (ydoc: Y.Doc) => void } = {}): CollaborativeDoc {
     this.#checkOpening(id, options)
-    return this.#state.documents.open({ id, kind: 'yjs', Handle: YDocHandle, ydoc: options.ydoc })
+    const seed = options.initial === undefined ? undefined : ydocSeed(options.initial)
+    return this.#state.documents.open({ id, kind: 'yjs', Handle: YDocHandle, ydoc: options.ydoc, seed })
   }
 
   /** Frees the handle's memory. The document is still saved, and still replicates. */

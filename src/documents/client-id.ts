@@ -5,11 +5,15 @@ import type * as Y from 'yjs'
 import { type Runtime, randomUint32 } from '../base/runtime.ts'
 import { parentOf } from '../replica/yjs-internals.ts'
 
+/** Lower ids are left to the map keys of `initial`, which must lose to any edit. */
+export const FIRST_EDITOR_CLIENT = 2 ** 26
+
 const givenIds = /* @__PURE__ */ new WeakMap<Y.Doc, number>()
 
 /** Whatever id the document came with may have been used before, by an earlier load or on another device. */
 export function giveFreshClientId(ydoc: Y.Doc, runtime: Runtime): void {
-  ydoc.clientID = randomUint32(runtime)
+  const drawn = randomUint32(runtime)
+  ydoc.clientID = drawn < FIRST_EDITOR_CLIENT ? drawn + FIRST_EDITOR_CLIENT : drawn
   givenIds.set(ydoc, ydoc.clientID)
 }
 

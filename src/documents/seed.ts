@@ -15,10 +15,13 @@ const SEED_CLIENT_BYTES = 6
  */
 export function makeSeed(identity: string, write: (doc: Y.Doc) => void): Update {
   const doc = new Y.Doc({ guid: 'seed' })
-  const hash = sha256(utf8(identity)).subarray(0, SEED_CLIENT_BYTES)
-  doc.clientID = FIRST_SEED_CLIENT + hash.reduce((value, byte) => value * 256 + byte, 0)
+  doc.clientID = FIRST_SEED_CLIENT + numberOfHash(sha256(utf8(identity)))
   doc.transact(() => write(doc))
   return { encoding: 1, bytes: Y.encodeStateAsUpdate(doc) }
+}
+
+export function numberOfHash(hash: Uint8Array): number {
+  return hash.subarray(0, SEED_CLIENT_BYTES).reduce((value, byte) => value * 256 + byte, 0)
 }
 
 /** Fixes the kind of a document whose first edit went to one of the app's own roots. */

@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto'
 import { expect, test } from 'vitest'
+import * as Y from 'yjs'
 import { JsonDoc } from '../../../src/documents/json/json-doc.ts'
 import { jsonSeed } from '../../../src/documents/json/json-seed.ts'
 import { RichTextDoc } from '../../../src/documents/rich-text/rich-text-doc.ts'
 import { textSeed } from '../../../src/documents/text/text-handle.ts'
+import { ydocSeed } from '../../../src/documents/ydoc-seed.ts'
 import { hosted } from './support.ts'
 
 // These are stored formats. A change that fails here would break documents that exist.
@@ -24,6 +26,18 @@ test('seeds keep their bytes, or one template would appear twice', () => {
       "78a98338d5b34c16",
     ]
   `)
+})
+
+test('the seed of a Y.Doc keeps its bytes, and its client ids are as the manual describes', () => {
+  const { bytes } = ydocSeed((ydoc) => {
+    ydoc.getText('title').insert(0, 'Hi 😀', { bold: true })
+    ydoc.getMap('meta').set('tags', Y.Array.from(['a', { n: 1 }]))
+  })
+  expect(Buffer.from(bytes).toString('base64')).toMatchInlineSnapshot(
+    `"AgOQss2+vawDAAYBBXRpdGxlBGJvbGQEdHJ1ZYSQss2+vawDAAdIaSDwn5iAhpCyzb69rAMFBGJvbGQEbnVsbAKT3oQYACcBBG1ldGEEdGFncwAIAJPehBgAAncBYXYBAW59AQA="`,
+  )
+  const [text, key] = Y.parseUpdateMeta(bytes).to.keys()
+  expect([text >= 2 ** 32, key < 2 ** 26]).toEqual([true, true])
 })
 
 test('JSON is stored as the records that the manual describes', () => {

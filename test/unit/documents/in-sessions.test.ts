@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import * as Y from 'yjs'
 import { noise } from '../../scenarios/support/noise.ts'
 import { startStory } from '../../scenarios/support/story.ts'
 import { seeded } from '../../support/seeded.ts'
@@ -115,6 +116,96 @@ describe.each([
     await meet()
     expect(words(late)).toEqual(['public'])
     expect(sim.traffic().bytes - before).toBeLessThan(10_000)
+  })
+})
+
+describe('initial for openYDoc', () => {
+  const initial = (ydoc) => {
+    ydoc.getText('body').insert(0, 'Template')
+    ydoc.getMap('meta').set('title', 'Untitled')
+    ydoc.getMap('meta').set('tags', Y.Array.from(['new']))
+  }
+  const read = ({ ydoc }) => ({ body: ydoc.getText('body').toString(), ...ydoc.getMap('meta').toJSON() })
+  const TEMPLATE = { body: 'Template', title: 'Untitled', tags: ['new'] }
+
+  async function openEach({ sim, people }, options) {
+    const docs = people.map(({ session }, index) => session.openYDoc('doc', options[index]))
+    await sim.until(Promise.all(docs.map(({ loaded }) => loaded)))
+    return docs
+  }
+
+  test('appears once, however it was written, and is no undo step', async () => {
+    const story = startApart(3)
+    const fromUpdate = (ydoc) => {
+      const other = new Y.Doc()
+      initial(other)
+      Y.applyUpdate(ydoc, Y.encodeStateAsUpdate(other))
+    }
+    const roundabout = (ydoc) => {
+      ydoc.getMap('meta').set('tags', 'replaced')
+      ydoc.getText('body').insert(0, 'gone')
+      initial(ydoc)
+      ydoc.getText('body').delete(8, 4)
+    }
+    const docs = await openEach(
+      story,
+      [initial, fromUpdate, roundabout].map((it) => ({ initial: it })),
+    )
+    expect(docs.map((doc) => [read(doc), doc.canUndo])).toEqual(Array(3).fill([TEMPLATE, false]))
+    for (const { ydoc } of docs) ydoc.getMap('meta').get('tags').push(['mine'])
+    await story.meet()
+    for (const doc of docs) expect(read(doc)).toEqual({ ...TEMPLATE, tags: ['new', 'mine', 'mine', 'mine'] })
+  })
+
+  test.each([1, 2, 3, 4])(
+    'never overrides an edit made without it or before loading (seed %i)',
+    async (seed) => {
+      const { sim, people, meet } = startApart(2, seed)
+      const docs = [people[0].session.openYDoc('doc'), people[1].session.openYDoc('doc', { initial })]
+      docs[0].ydoc.getMap('meta').set('title', 'Mine')
+      docs[1].ydoc.getMap('meta').set('tags', 'early')
+      await sim.until(docs[1].loaded)
+      await meet()
+      for (const doc of docs) expect(read(doc)).toEqual({ body: 'Template', title: 'Mine', tags: 'early' })
+    },
+  )
+
+  test('a later template with more in it leaves the edits of the first alone', async () => {
+    const story = startApart(6)
+    const later = (key) => (ydoc) => void [initial(ydoc), ydoc.getMap('meta').set(key, true)]
+    const docs = await openEach(
+      story,
+      [initial, ...[...'abcde'].map(later)].map((it) => ({ initial: it })),
+    )
+    docs[0].ydoc.getMap('meta').set('title', 'Mine')
+    docs[0].ydoc.getMap('meta').get('tags').push(['mine'])
+    await story.meet()
+    for (const doc of docs)
+      expect(read(doc)).toMatchObject({ body: 'Template', title: 'Mine', tags: ['new', 'mine'], e: true })
+  })
+
+  test('is not applied over a stored document, or over an adopted one with content', async () => {
+    const story = startApart(2)
+    const [full, empty] = [new Y.Doc(), new Y.Doc()]
+    full.getText('body').insert(0, 'Adopted')
+    const docs = await openEach(story, [
+      { ydoc: full, initial },
+      { ydoc: empty, initial },
+    ])
+    expect(docs.map(read)).toEqual([{ body: 'Adopted' }, TEMPLATE])
+    await story.restart(0)
+    expect(read((await story.openAll('openYDoc', { initial }))[0])).toEqual({ body: 'Adopted' })
+  })
+
+  test.each([
+    ['text', /initial must be a function/],
+    [async () => {}, /can't be async/],
+    [(ydoc) => ydoc.getMap().set('when', { at: new Date(0) }), /initial wrote a value of type "Date"/],
+    [() => JSON.parse('{'), /JSON/],
+  ])('%s is refused, and opens nothing', (bad, message) => {
+    const [{ session }] = startApart(1).people
+    expect(() => session.openYDoc('doc', { initial: bad })).toThrow(message)
+    expect(session.openDocuments()).not.toContain('doc')
   })
 })
 
