@@ -1,24 +1,18 @@
-import { writeVarUint } from 'lib0/encoding'
 import * as Y from 'yjs'
 import { withoutDeletedContent } from './collected.ts'
 import { keepsHistory } from './kept-history.ts'
 import type { Update } from './update.ts'
+import {
+  byClientDescending,
+  encodeRuns,
+  encodeRunsAsV1,
+  offsetIn,
+  type Range,
+  type Run,
+} from './write-update.ts'
 import { clockOf, type Struct, structsBetween, structsByClient } from './yjs-internals.ts'
 
-export interface Range {
-  clock: number
-  len: number
-}
-
-/** One client's new structs. The first may begin before `clock`. */
-interface Run {
-  readonly client: number
-  readonly clock: number
-  readonly structs: readonly Struct[]
-}
-
-/** From about here on, Yjs's second encoding is the smaller one. */
-const MIN_ITEMS_FOR_V2 = 32
+export type { Range }
 
 /**
  * Remembers which part of a document changed, so that any number of transactions can be encoded later as
@@ -123,13 +117,7 @@ export class Changes {
     const runs = keepsHistory(doc)
       ? all
       : all.map((run) => ({ ...run, structs: withoutDeletedContent(run.structs) }))
-    const itemCount = runs.reduce((count, run) => count + run.structs.length, 0)
-    if (itemCount >= MIN_ITEMS_FOR_V2) {
-      const bytes = this.#write(new Y.UpdateEncoderV2(), runs)
-      // Peers refuse more items than bytes, since that is also what a decoding bomb looks like.
-      if (bytes.length >= itemCount) return { encoding: 2, bytes }
-    }
-    return { encoding: 1, bytes: this.#write(new Y.UpdateEncoderV1(), runs) }
+    return encodeRuns(runs, this.#deleted)
   }
 
   /**
@@ -142,57 +130,13 @@ export class Changes {
       clock,
       structs: structs.map((it) => (it instanceof Y.Item ? substitute(it, offsetIn(it, clock)) : it)),
     }))
-    return { encoding: 1, bytes: this.#write(new Y.UpdateEncoderV1(), runs) }
+    return encodeRunsAsV1(runs, this.#deleted)
   }
 
-  #runs(doc: Y.Doc): Run[] {
+  #runs(doc: Y.Doc): Run<Struct>[] {
     return [...this.#since]
       .sort(byClientDescending)
       .map(([client, clock]) => ({ client, clock, structs: structsBetween(doc, client, clock) }))
       .filter(({ structs }) => structs.length > 0)
   }
-
-  #write(encoder: Y.UpdateEncoderV1 | Y.UpdateEncoderV2, runs: readonly Run[]): Uint8Array {
-    writeVarUint(encoder.restEncoder, runs.length)
-    for (const { client, clock, structs } of runs) {
-      writeVarUint(encoder.restEncoder, structs.length)
-      encoder.writeClient(client)
-      writeVarUint(encoder.restEncoder, clock)
-      for (const struct of structs) struct.write(encoder, offsetIn(struct, clock))
-    }
-    this.#writeDeletions(encoder)
-    return encoder.toUint8Array()
-  }
-
-  #writeDeletions(encoder: Y.UpdateEncoderV1 | Y.UpdateEncoderV2): void {
-    writeVarUint(encoder.restEncoder, this.#deleted.size)
-    for (const [client, unsorted] of [...this.#deleted].sort(byClientDescending)) {
-      const ranges = joinRanges(unsorted)
-      encoder.resetDsCurVal()
-      writeVarUint(encoder.restEncoder, client)
-      writeVarUint(encoder.restEncoder, ranges.length)
-      for (const { clock, len } of ranges) {
-        encoder.writeDsClock(clock)
-        encoder.writeDsLen(len)
-      }
-    }
-  }
-}
-
-function offsetIn(struct: Struct, clock: number): number {
-  return Math.max(0, clock - struct.id.clock)
-}
-
-function byClientDescending(a: [number, unknown], b: [number, unknown]): number {
-  return b[0] - a[0]
-}
-
-function joinRanges(ranges: Range[]): Range[] {
-  const joined: Range[] = []
-  for (const { clock, len } of ranges.sort((a, b) => a.clock - b.clock)) {
-    const last = joined.at(-1)
-    if (last && clock <= last.clock + last.len) last.len = Math.max(last.len, clock + len - last.clock)
-    else joined.push({ clock, len })
-  }
-  return joined
 }
