@@ -1,5 +1,5 @@
 import type { WebSocket } from 'ws'
-import { CLOSE, type CloseReason, malformed } from './close-codes.ts'
+import { CLOSE, type CloseReason, malformed } from '../socket-server/close-codes.ts'
 import type { Hub, Member } from './hub.ts'
 import type { SignalingLimits } from './options.ts'
 

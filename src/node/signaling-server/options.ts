@@ -1,7 +1,14 @@
-import { checkFunction, checkInteger, checkObject, invalidArgument } from '../../base/arguments.ts'
-import { quote, SdkError } from '../../base/errors.ts'
+import { checkInteger } from '../../base/arguments.ts'
+import { SdkError } from '../../base/errors.ts'
 import { MAX_DELAY_MS } from '../../base/runtime.ts'
 import { normaliseIceUrl } from '../../transport/ice-servers.ts'
+import {
+  checkEach,
+  checkServerSettings,
+  SERVER_DEFAULTS,
+  type ServerOptions,
+  withDefaults,
+} from '../socket-server/options.ts'
 
 /** A socket that breaks a limit is closed with a code and a reason. Others are not affected. */
 export interface SignalingLimits {
@@ -22,15 +29,7 @@ export interface SignalingLimits {
 }
 
 /** The settings of `startSignaling`. None is needed. */
-export interface SignalingOptions {
-  /** Default 4444. 0 takes any free port. */
-  port?: number
-  /** The address to listen on. Default `127.0.0.1`, which only this machine can reach. */
-  host?: string
-  /** Pages that may connect, such as `https://app.example.com`. Programs send no origin, and always pass. */
-  origins?: readonly string[]
-  /** Gets the client's token, if it sent one, and admits the client by returning `true`. */
-  checkToken?: (token: string | undefined) => boolean | Promise<boolean>
+export interface SignalingOptions extends ServerOptions {
   /** `stun:` URLs to hand to clients. */
   stun?: readonly string[]
   /** `turn:` and `turns:` URLs to hand to clients, with credentials made from `turnSecret`. */
@@ -42,8 +41,6 @@ export interface SignalingOptions {
   /** A `redis://` or `rediss://` URL. Processes that share it act as one. Needs the package `redis`. */
   redis?: string
   limits?: Partial<SignalingLimits>
-  /** Told of faults that don't stop the server, such as losing Redis. Default `console.error`. */
-  log?: (line: string) => void
 }
 
 export type Settings = Required<Omit<SignalingOptions, 'origins' | 'checkToken' | 'redis' | 'limits'>> &
@@ -61,16 +58,13 @@ export const DEFAULT_LIMITS: SignalingLimits = {
 
 const DEFAULTS: Settings = {
   port: 4444,
-  host: '127.0.0.1',
-  origins: undefined,
-  checkToken: undefined,
+  ...SERVER_DEFAULTS,
   stun: [],
   turn: [],
   turnSecret: '',
   turnLifetimeMs: 3_600_000,
   redis: undefined,
   limits: DEFAULT_LIMITS,
-  log: (line) => console.error(line),
 }
 
 /** Credentials expire on a whole second, so the time between renewals must be at least that. */
@@ -79,13 +73,8 @@ const MIN_TURN_LIFETIME_MS = 3000
 /** Fills in the defaults. Throws `InvalidArgument`, naming the option. */
 export function readOptions(options: SignalingOptions): Settings {
   const settings = withDefaults('options', options, DEFAULTS)
-  const { port, host, origins, checkToken, stun, turn, turnSecret, redis } = settings
-  checkInteger('port', port, 0, 65_535)
-  if (typeof host !== 'string' || host === '') throw invalidArgument('host', 'an address or a name', host)
-  if (origins !== undefined) {
-    checkEach('origins', origins, 'an origin such as https://app.example.com, with no path', isOrigin)
-  }
-  if (checkToken !== undefined) checkFunction('checkToken', checkToken)
+  const { stun, turn, turnSecret, redis } = settings
+  checkServerSettings(settings)
   checkEach('stun', stun, 'a URL such as stun:example.com:3478', (url) => isIceUrl(url, 'stun'))
   checkEach('turn', turn, 'a URL such as turn:example.com:3478', (url) => isIceUrl(url, 'turn'))
   if (turn.length > 0 && (typeof turnSecret !== 'string' || turnSecret === '')) {
@@ -96,42 +85,9 @@ export function readOptions(options: SignalingOptions): Settings {
     // The value may hold a password, so it is not quoted.
     throw new SdkError('InvalidArgument', 'redis must be a URL such as redis://127.0.0.1:6379')
   }
-  checkFunction('log', settings.log)
   const limits = withDefaults('limits', settings.limits, DEFAULT_LIMITS)
   for (const [name, value] of Object.entries(limits)) checkInteger(`limits.${name}`, value, 1, MAX_DELAY_MS)
-  return { ...settings, limits, origins: origins?.map((origin) => origin.replace(/\/$/, '').toLowerCase()) }
-}
-
-/** An unknown name is refused, since a misspelt `origins` or `checkToken` would leave the server open. */
-function withDefaults<Values extends object>(name: string, given: object, defaults: Values): Values {
-  checkObject(name, given)
-  const chosen = Object.entries(given).filter(([, value]) => value !== undefined)
-  for (const [key] of chosen) {
-    if (!Object.hasOwn(defaults, key)) {
-      const known = Object.keys(defaults).join(', ')
-      throw new SdkError('InvalidArgument', `${quote(key)} is not one of the ${name}: ${known}`)
-    }
-  }
-  return { ...defaults, ...Object.fromEntries(chosen) }
-}
-
-function checkEach(
-  name: string,
-  values: unknown,
-  expected: string,
-  accepts: (value: string) => boolean,
-): void {
-  if (!Array.isArray(values)) throw invalidArgument(name, 'an array', values)
-  for (const value of values) {
-    if (typeof value !== 'string' || !accepts(value))
-      throw invalidArgument(`each of ${name}`, expected, value)
-  }
-}
-
-function isOrigin(text: string): boolean {
-  if (!URL.canParse(text) || text.includes('*')) return false
-  const { protocol, host } = new URL(text)
-  return text.replace(/\/$/, '').toLowerCase() === `${protocol}//${host}`.toLowerCase()
+  return { ...settings, limits }
 }
 
 function isIceUrl(text: string, kind: 'stun' | 'turn'): boolean {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { wrapError } from '../../base/errors.ts'
 import { CLOSE, type CloseReason } from './close-codes.ts'
-import type { Settings } from './options.ts'
+import { plainOrigin, type ServerSettings } from './options.ts'
 
 /** A check that hangs would otherwise hold its socket, and one of `maxConnections`, for ever. */
 const CHECK_TIMEOUT_MS = 10_000
@@ -9,10 +9,11 @@ const CHECK_TIMEOUT_MS = 10_000
 /** Why the client may not connect, if it may not. Never rejects. */
 export async function findRefusal(
   request: IncomingMessage,
-  { origins, checkToken, log }: Settings,
+  { origins, checkToken, log }: ServerSettings,
 ): Promise<CloseReason | undefined> {
   const { origin } = request.headers
-  if (origins && origin !== undefined && !origins.includes(origin.toLowerCase())) return CLOSE.badOrigin
+  if (origins && origin !== undefined && !origins.map(plainOrigin).includes(origin.toLowerCase()))
+    return CLOSE.badOrigin
   if (!checkToken) return undefined
 
   const query = request.url?.match(/\?.*/)?.[0]
