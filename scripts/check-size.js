@@ -3,9 +3,11 @@ import { ROOT } from './lib/entries.js'
 import { measureBundle } from './lib/size.js'
 
 /** A budget, to be raised with a reason where it would cost clean code. docs/benchmarks.md says what is in it. */
-const MAX_TOTAL_BYTES = 185_000
+const MAX_TOTAL_BYTES = 190_000
 /** Edits are synchronous, so nothing that loads on demand can come before the first one. */
-const MAX_EAGER_BYTES = 105_000
+const MAX_EAGER_BYTES = 107_000
+/** Features that only load in an app that turns them on, by the name of their chunk. */
+const MAX_FEATURE_BYTES = { mailboxes: 13_000 }
 
 const kilobytes = (bytes) => `${(bytes / 1000).toFixed(1)} KB`
 
@@ -21,7 +23,20 @@ for (const { name, eager, bytes, packages } of files) {
     `${kilobytes(bytes).padStart(9)}  ${eager ? 'at once  ' : 'on demand'}  ${name}  ${packages.join(' ')}`,
   )
 }
-check('The main entry, minified and gzipped', files, MAX_TOTAL_BYTES)
+const featureOf = ({ name }) =>
+  Object.keys(MAX_FEATURE_BYTES).find((feature) => name.startsWith(`${feature}-`))
+for (const [feature, maxBytes] of Object.entries(MAX_FEATURE_BYTES)) {
+  check(
+    `Only with ${feature}`,
+    files.filter((file) => featureOf(file) === feature),
+    maxBytes,
+  )
+}
+check(
+  'The rest of the main entry, minified and gzipped',
+  files.filter((file) => !featureOf(file)),
+  MAX_TOTAL_BYTES,
+)
 check(
   'Before the first local edit',
   files.filter((file) => file.eager),

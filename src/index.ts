@@ -14,6 +14,7 @@ export type { Path } from './documents/json/path.ts'
 export type { MarkType } from './documents/rich-text/marks.ts'
 export { RichTextDoc } from './documents/rich-text/rich-text-doc.ts'
 export { TextDoc } from './documents/text/text-doc.ts'
+export type { MailboxAddress } from './mailbox/config.ts'
 export {
   Awareness,
   type AwarenessEvent,

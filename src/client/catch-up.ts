@@ -6,7 +6,7 @@ import type { SessionState } from './session-state.ts'
 type Source = (state: SessionState, documentId: string | undefined) => Promise<boolean>
 
 /** Every place that edits come from. All are waited for, and any one that was there makes the result `synced`. */
-const SOURCES: readonly Source[] = [fromPeers]
+const SOURCES: readonly Source[] = [fromPeers, fromMailboxes]
 
 /** Resolves once the session has what its sources had, and its open documents show that. */
 export async function whenCaughtUp(
@@ -40,4 +40,9 @@ async function fromPeers(state: SessionState, documentId: string | undefined): P
     if (error instanceof SdkError && error.code === 'NetworkError') return false
   }
   return (await state.settledNetwork()).catchUp(documentId)
+}
+
+/** A mailbox can't tell documents apart, so this waits for all of them. */
+async function fromMailboxes({ mailboxes, client }: SessionState): Promise<boolean> {
+  return (await mailboxes?.loaded())?.whenFetched(client.settings.sync.syncTimeoutMs) ?? false
 }

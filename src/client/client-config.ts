@@ -3,7 +3,9 @@ import { SdkError } from '../base/errors.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import type { Runtime } from '../base/runtime.ts'
 import type { Scrypt } from '../crypto/password.ts'
+import { type MailboxAddress, readMailboxes } from '../mailbox/config.ts'
 import { checkUserName } from '../presence/user-name.ts'
+import type { OpenSocket } from '../signaling/open-socket.ts'
 import type { SignalingProvider } from '../signaling/provider.ts'
 import { LocalForageStorage } from '../storage/adapters/localforage-storage.ts'
 import { MemoryStorage } from '../storage/adapters/memory-storage.ts'
@@ -19,6 +21,8 @@ export interface ClientConfig {
   userId?: string
   /** Signaling addresses and providers for a `WebRTCTransport`. With none, no server is contacted. */
   signaling?: string | SignalingProvider | (string | SignalingProvider)[]
+  /** Servers that keep sealed edits for peers who are away. Sessions with a key use them all, and any one is enough. */
+  mailboxes?: string | MailboxAddress | readonly (string | MailboxAddress)[]
   /** STUN and TURN servers. Default: none, but the signaling server may supply some. */
   iceServers?: RTCIceServer[]
   /** Instead of `signaling` and `iceServers`. The client closes it. */
@@ -37,6 +41,8 @@ export interface Environment {
   readonly runtime: Runtime
   /** Stretches passwords. The default works in short tasks, so that the page stays responsive. */
   readonly scrypt?: Scrypt
+  /** Default: real sockets. */
+  readonly openMailboxSocket?: OpenSocket
 }
 
 /** A config that is checked and complete. */
@@ -46,6 +52,7 @@ export interface ClientSettings extends Environment {
   readonly userName: string
   readonly transport: NetworkTransport
   readonly storage: StorageAdapter
+  readonly mailboxes: readonly MailboxAddress[]
   readonly redial: RedialPolicy
   readonly sync: SyncConfig
 }
@@ -76,6 +83,14 @@ export function resolveConfig(config: ClientConfig, environment: Environment): C
   checkId('transport.localId', transport.localId, MAX_PEER_ID_BYTES)
   const { userId = transport.localId } = config
   checkId('userId', userId)
+  const mailboxes = readMailboxes(config.mailboxes)
+  const sync = resolveSyncConfig(config.sync)
+  if (mailboxes.length > 0 && !sync.autoSync) {
+    throw new SdkError(
+      'InvalidArgument',
+      'mailboxes sync by themselves, so they need sync.autoSync to be true',
+    )
+  }
   return {
     ...environment,
     peerId: transport.localId,
@@ -84,7 +99,8 @@ export function resolveConfig(config: ClientConfig, environment: Environment): C
     transport,
     storage,
     redial: { autoReconnect, maxReconnectAttempts },
-    sync: resolveSyncConfig(config.sync),
+    mailboxes,
+    sync,
   }
 }
 

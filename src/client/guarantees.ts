@@ -27,7 +27,7 @@ export async function whenSaved(
   throw unsaved
 }
 
-/** `syncReplicas` resolves once a peer has stored what the replicas hold. Call this after `documents.settle()`. */
+/** `syncReplicas` resolves once a peer or a mailbox has stored what the replicas hold. Call this after `documents.settle()`. */
 export async function whenSynced(documents: OpenDocuments, syncReplicas: () => Promise<void>): Promise<void> {
   const { unsaved } = documents
   await syncReplicas()
@@ -36,15 +36,17 @@ export async function whenSynced(documents: OpenDocuments, syncReplicas: () => P
   throw wrapError('SyncError', 'An edit can reach no peer', unsaved)
 }
 
-type Progress = Pick<SessionStatus, 'storage' | 'sync'>
+type Progress = Pick<SessionStatus, 'storage' | 'sync' | 'mailbox'>
 
 /** `ofReplicas` is asked only after the edits of this very tick have reached them. */
 export function progressOf(documents: OpenDocuments, ofReplicas: () => Progress): Progress {
   documents.commit()
-  const { storage, sync } = ofReplicas()
+  const { storage, sync, mailbox } = ofReplicas()
   const hasFailed = documents.unsaved !== undefined
+  const isViewAhead = hasFailed || documents.hasEarlyEdits
   return {
-    sync: sync === 'synced' && (hasFailed || documents.hasEarlyEdits) ? 'syncing' : sync,
+    sync: sync === 'synced' && isViewAhead ? 'syncing' : sync,
+    mailbox: mailbox === 'saved' && isViewAhead ? 'saving' : mailbox,
     storage: hasFailed || storage === 'failed' ? 'failed' : documents.isLoading ? 'loading' : storage,
   }
 }

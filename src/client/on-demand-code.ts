@@ -8,3 +8,7 @@ export const passwordCode = /* @__PURE__ */ new OnDemand(
   'The code for passwords',
   () => import('../crypto/password.ts'),
 )
+export const mailboxCode = /* @__PURE__ */ new OnDemand(
+  'The code for mailboxes',
+  () => import('../mailbox/mailboxes.ts'),
+)

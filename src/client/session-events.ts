@@ -1,5 +1,6 @@
 import type { SdkError } from '../base/errors.ts'
 import type { JsonValue } from '../base/json.ts'
+import type { MailboxStatus } from '../mailbox/config.ts'
 
 export interface PeerInfo {
   readonly peerId: string
@@ -17,6 +18,8 @@ export interface SessionStatus {
   readonly sync: 'alone' | 'syncing' | 'synced'
   /** `saved` only while every edit made so far is stored. */
   readonly storage: 'loading' | 'saving' | 'saved' | 'failed'
+  /** `saved` only while some mailbox has stored every edit that this device holds. */
+  readonly mailbox: MailboxStatus
 }
 
 /** More kinds may be added. */

@@ -9,6 +9,7 @@ import type { ClientNetwork } from './client-network.ts'
 import { progressOf, whenSaved } from './guarantees.ts'
 import { OpenDocuments } from './open-documents.ts'
 import type { SessionEvent, SessionStatus } from './session-events.ts'
+import { SessionMailboxes } from './session-mailboxes.ts'
 import type { SessionNetwork } from './session-network.ts'
 import { SessionRoom } from './session-room.ts'
 import { SessionUnlock, type Unlocked } from './session-unlock.ts'
@@ -37,6 +38,8 @@ export class SessionState {
   readonly status: StatusTracker
   /** Undefined until the networking code has loaded. */
   network: SessionNetwork | undefined
+  /** Undefined unless the client has some and the session has a key. */
+  mailboxes: SessionMailboxes | undefined
   readonly #unlock: SessionUnlock
   readonly #room: SessionRoom
   readonly #onClose: Cancel[] = []
@@ -150,6 +153,7 @@ export class SessionState {
     this.#isOnline = false
     this.network?.close()
     this.network = undefined
+    this.mailboxes?.close()
     this.presence.close()
     this.#updateOnline()
     for (const cancel of this.#onClose) cancel()
@@ -169,6 +173,7 @@ export class SessionState {
     const { presence, report, emit } = this
     const openDocuments = (): string[] => this.documents.ids()
     const owner = { credentials, store, presence, room: this.#room, report, emit, openDocuments }
+    this.mailboxes = SessionMailboxes.of(this, credentials, store)
     this.#onClose.push(
       store.subscribe(this.#onStoreEvent),
       this.client.network.whenReady((parts) => {
@@ -181,6 +186,7 @@ export class SessionState {
 
   #updateOnline(): void {
     this.network?.setOnline(this.#isOnline)
+    this.mailboxes?.setOnline(this.#isOnline)
     if (!this.#isOnline) this.#room.leave()
     else if (this.#unlock.now) this.#room.join(this.#unlock.now.credentials)
     this.status.check()
@@ -211,6 +217,7 @@ export class SessionState {
       signaling: this.#room.signaling,
       ...progressOf(this.documents, () => ({
         sync: this.network?.syncStatus ?? 'alone',
+        mailbox: this.mailboxes?.status ?? 'none',
         storage: this.#unlock.now?.store.status ?? 'loading',
       })),
     }

@@ -161,8 +161,8 @@ export class Session {
 
   /**
    * Resolves when it is safe to close this device: the named peer, or else every linked writer and at least
-   * one, has stored all that we held at the call, and we have all that it held. Rejects with `SyncError`
-   * after `timeoutMs` without progress.
+   * one, has stored all that we held at the call, and we have all that it held. A mailbox counts as a writer.
+   * Rejects with `SyncError` after `timeoutMs` without progress.
    */
   async whenSynced(options: { peerId?: string; timeoutMs?: number } = {}): Promise<void> {
     checkObject('options', options)
@@ -170,7 +170,12 @@ export class Session {
     if (peerId !== undefined) checkId('peerId', peerId, MAX_PEER_ID_BYTES)
     if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0)
     const { calls } = await this.#state.settledNetwork()
-    await whenSynced(this.#state.documents, () => calls.whenSynced(peerId, timeoutMs))
+    const { documents, mailboxes } = this.#state
+    await whenSynced(documents, () =>
+      mailboxes && peerId === undefined
+        ? mailboxes.whenSynced(calls, timeoutMs)
+        : calls.whenSynced(peerId, timeoutMs),
+    )
   }
 
   /**

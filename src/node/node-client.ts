@@ -3,6 +3,7 @@ import { WebSocket } from 'ws'
 import { checkObject, invalidArgument } from '../base/arguments.ts'
 import { SdkError } from '../base/errors.ts'
 import { Client, type ClientConfig, WebRTCTransport } from '../index.ts'
+import { readMailboxes } from '../mailbox/config.ts'
 import type { WebRTCTransportOptions } from '../transport/webrtc/options.ts'
 import { loadWebRTC } from './node-webrtc.ts'
 
@@ -39,6 +40,10 @@ export function createNodeClient(config: NodeClientConfig = {}): Client {
   if (portRange !== undefined && !isPortRange(portRange)) {
     throw invalidArgument('portRange', `[first, last], in order and from 1 to ${MAX_PORT}`, portRange)
   }
+  const mailboxes = readMailboxes(rest.mailboxes).map((each) => ({
+    ...each,
+    WebSocket: each.WebSocket ?? WebSocket,
+  }))
   const transport = new WebRTCTransport({
     signaling,
     iceServers,
@@ -48,7 +53,7 @@ export function createNodeClient(config: NodeClientConfig = {}): Client {
     wrtc: loadWebRTC({ bindAddress, portRange }),
     WebSocket,
   })
-  return new Client({ ...rest, transport })
+  return new Client({ ...rest, mailboxes, transport })
 }
 
 function isPortRange(range: unknown): boolean {

@@ -53,10 +53,15 @@ export interface ServerListener<Incoming> {
   onError(error: SdkError): void
 }
 
+/** For errors. It leaves out the address's query, which may hold a secret. */
+export function describeServer(serverName: string, url: string): string {
+  const { protocol, host, pathname } = new URL(url)
+  return `${serverName} ${quote(`${protocol}//${host}${pathname}`)}`
+}
+
 /** Keeps one server connected, from construction until `close`. */
 export class ServerSocket<Incoming, Outgoing> {
   state: ProviderState = 'connecting'
-  /** The kind of server, and its address without the query, which may hold a secret. */
   readonly name: string
   readonly #url: string
   readonly #protocol: SocketProtocol<Incoming, Outgoing>
@@ -79,10 +84,9 @@ export class ServerSocket<Incoming, Outgoing> {
     environment: SocketEnvironment,
     listener: ServerListener<Incoming>,
   ) {
-    const { protocol: scheme, host, pathname } = new URL(url)
     const { runtime } = environment
     this.#url = url
-    this.name = `${protocol.serverName} ${quote(`${scheme}//${host}${pathname}`)}`
+    this.name = describeServer(protocol.serverName, url)
     this.#protocol = protocol
     this.#environment = environment
     this.#listener = listener

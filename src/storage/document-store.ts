@@ -13,7 +13,7 @@ import { Compactor } from './compactor.ts'
 import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
 import { IdleDocuments } from './idle-documents.ts'
 import { inParallel, Pacer } from './pacer.ts'
-import { documentIdOf, sessionPrefix, setAsidePrefix } from './record-key.ts'
+import { documentIdOf, noteKey, sessionPrefix, setAsidePrefix } from './record-key.ts'
 import { SaveQueue } from './save-queue.ts'
 import { PARALLEL_CALLS, STORAGE_BACKOFF, type StoreEvent } from './store-context.ts'
 import { type DocumentContext, StoredDocument } from './stored-document.ts'
@@ -187,6 +187,16 @@ export class DocumentStore {
 
   delete(id: string, source: 'app' | 'peer'): void {
     this.#documentFor(id).delete(source)
+  }
+
+  /** A value that a feature keeps beside the documents, and that is erased with them. `name` has no slash. */
+  readNote(name: string): Promise<Uint8Array | undefined> {
+    return this.#adapter.get(noteKey(this.#context.prefix, name))
+  }
+
+  /** Call it only once the store is `ready`. */
+  writeNote(name: string, value: Uint8Array): Promise<void> {
+    return this.#adapter.set(noteKey(this.#context.prefix, name), value)
   }
 
   /** Like `ready`, but rejects with a `StorageError` while storage can't be listed. */

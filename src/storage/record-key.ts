@@ -46,6 +46,10 @@ export function isTombstone(key: string): boolean {
   return nameOf(key) === TOMBSTONE_NAME
 }
 
+export function noteKey(prefix: string, name: string): string {
+  return `${prefix}#${name}`
+}
+
 export function setAsideKey(prefix: string, key: string): string {
   return setAsidePrefix(prefix) + key.slice(prefix.length)
 }

@@ -45,13 +45,15 @@ export class SyncCalls {
     return isSynced ? 'synced' : 'syncing'
   }
 
-  whenSynced(peerId: string | undefined, timeoutMs: number): Promise<void> {
-    const survey = peerId === undefined ? () => this.#surveyLinked() : () => this.#surveyOne(peerId)
+  /** With `isKeptElsewhere`, it waits only for the writers that are linked, of which there may be none. */
+  whenSynced(peerId: string | undefined, timeoutMs: number, isKeptElsewhere = false): Promise<void> {
+    const survey =
+      peerId === undefined ? () => this.#surveyLinked(isKeptElsewhere) : () => this.#surveyOne(peerId)
     const { store } = this.#replicator.context
     // Peers count as synced only once we have stored too. The store reports its own failures.
     const saveSoon = (): void => void store.flush().catch(() => {})
     saveSoon()
-    return this.#run('whenSynced', timeoutMs, survey, async (peer, step) => {
+    const task: Task<void> = async (peer, step) => {
       if (peer.isAutomatic) {
         step('exchange documents', true)
         await peer.exchange()
@@ -68,7 +70,8 @@ export class SyncCalls {
         'StorageError',
         `Document ${quote(store.unreadableId)} can't be read from our own storage`,
       )
-    })
+    }
+    return this.#run('whenSynced', timeoutMs, survey, task, isKeptElsewhere ? () => {} : undefined)
   }
 
   /** Fetches what the linked writers and tabs hold. Resolves to whether there was a writer other than a tab. */
@@ -197,13 +200,13 @@ export class SyncCalls {
     }
   }
 
-  #surveyLinked(): Survey {
+  #surveyLinked(isKeptElsewhere: boolean): Survey {
     const all = this.#networkPeers()
     const writers = all.filter(({ channel }) => !channel.peer.readOnly)
     const missing = this.#overlay.neighbours.isExpecting()
       ? 'a linked peer to finish its handshake'
       : undefined
-    if (writers.length > 0) return { peers: writers, missing }
+    if (writers.length > 0 || isKeptElsewhere) return { peers: writers, missing }
     if (this.#hasOtherWriter()) return { peers: [], missing: 'a channel to a writer' }
     return { peers: all, missing }
   }

@@ -4,4 +4,5 @@ export { type StorageFaults, storageContract } from './contracts/storage-contrac
 export { transportContract } from './contracts/transport-contract.ts'
 export type { SimulatedClientConfig, SimulationOptions } from './simulation/options.ts'
 export type { StorageFault } from './simulation/simulated-disk.ts'
+export type { SimulatedMailbox } from './simulation/simulated-mailbox.ts'
 export { createSimulation, type Simulation, type Traffic } from './simulation/simulation.ts'

@@ -120,7 +120,7 @@ test('importing it in Node throws nothing, and starts no socket or timer', async
     import { createHook } from 'node:async_hooks'
     const started = []
     createHook({ init: (id, type) => /Timeout|TCP|UDP|MESSAGEPORT|GETADDR/.test(type) && started.push(type) }).enable()
-    for (const entry of ['', '/testing', '/node', '/signaling']) await import('reconverge' + entry)
+    for (const entry of ['', '/testing', '/node', '/signaling', '/mailbox']) await import('reconverge' + entry)
     console.log(JSON.stringify(started))`)
   expect(result).toEqual({ code: 0, stdout: '[]\n', stderr: '' })
 })

@@ -27,5 +27,11 @@ export function useCommand() {
     const [, url] = await running.waitFor(/listening on (ws:\S+)/)
     return { ...running, url }
   }
-  return { start, startSignal, built: (file: string) => join(outDir, file) }
+
+  async function startMailbox(args: string[], options?: SpawnOptions) {
+    const running = start(['mailbox', ...args], options)
+    const [, url] = await running.waitFor(/listening on (ws:\S+)/)
+    return { ...running, url }
+  }
+  return { start, startSignal, startMailbox, built: (file: string) => join(outDir, file) }
 }

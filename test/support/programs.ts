@@ -1,5 +1,10 @@
+import { existsSync, readdirSync } from 'node:fs'
+import { join } from 'node:path'
 import type { TestContext } from 'vitest'
 import { findOnPath, isExecutable } from '../../scripts/lib/programs.js'
+
+/** Debian keeps the server's programs off the path, in a folder for each version. */
+const POSTGRES_VERSIONS = '/usr/lib/postgresql'
 
 const PROGRAMS = {
   firefox: {
@@ -9,6 +14,13 @@ const PROGRAMS = {
       ['/Applications/Firefox.app/Contents/MacOS/firefox'].find(isExecutable),
   },
   redis: { debianPackage: 'redis-server', find: () => findOnPath('redis-server') },
+  postgres: {
+    debianPackage: 'postgresql',
+    find: () =>
+      (existsSync(POSTGRES_VERSIONS) ? readdirSync(POSTGRES_VERSIONS) : [])
+        .map((version) => join(POSTGRES_VERSIONS, version, 'bin', 'postgres'))
+        .find(isExecutable) ?? findOnPath('postgres'),
+  },
   coturn: { debianPackage: 'coturn', find: () => findOnPath('turnserver') },
 }
 

@@ -7,16 +7,18 @@ import { oneLine } from './log.ts'
 const EXIT_FAILED = 1
 const EXIT_BAD_USAGE = 2
 
-// Loaded on demand, so that signaling needs neither Yjs nor WebRTC.
+// Loaded on demand, so that the servers need neither Yjs nor WebRTC.
 const COMMANDS = new Map<string, () => Promise<Command>>([
   ['signal', async () => (await import('./signal.ts')).signal],
+  ['mailbox', async () => (await import('./mailbox.ts')).mailbox],
   ['peer', async () => (await import('./peer.ts')).peer],
 ])
 
 const HELP = `Usage: reconverge COMMAND [FLAGS]
 
-  signal  Run the server through which peers find each other
-  peer    Join sessions as an always-on member that keeps every document
+  signal   Run the server through which peers find each other
+  mailbox  Run the server that keeps sealed edits for peers who are away
+  peer     Join sessions as an always-on member that keeps every document
 
   --help, -h     Show this, or after a command, its flags
   --version, -v  Show the version`
@@ -30,7 +32,7 @@ async function main(args: string[]): Promise<void> {
   const load = COMMANDS.get(name)
   if (!load) {
     const problem = name ? `${quote(name)} is not a command` : 'A command is needed'
-    throw usageError(`${problem}. Use signal or peer, or see reconverge --help`)
+    throw usageError(`${problem}. Use signal, mailbox or peer, or see reconverge --help`)
   }
   const command = await load()
   if (rest.includes('--help') || rest.includes('-h')) return console.log(helpFor(command))

@@ -16,6 +16,7 @@ export const peer: Command = {
   usage: USAGE,
   flags: {
     signaling: { value: 'URL', help: 'A signaling server', repeats: true },
+    mailbox: { value: 'URL', help: 'A mailbox, for the sessions that have a key', repeats: true },
     session: { value: 'ID', help: 'A session to join', repeats: true },
     data: { value: 'DIR', help: 'The folder for the documents, made if need be' },
     'key-file': {
@@ -24,7 +25,10 @@ export const peer: Command = {
       repeats: true,
     },
     'password-file': { value: 'FILE', help: 'The password, likewise', repeats: true },
-    'token-file': { value: 'FILE', help: 'The token for signaling, read again for each connection' },
+    'token-file': {
+      value: 'FILE',
+      help: 'The token for signaling and mailboxes, read again for each connection',
+    },
     name: { value: 'NAME', help: 'The name that others see (default "Always-on peer")' },
     bind: { value: 'ADDRESS', help: 'The one local IP address that links use (default: all)' },
     ports: { value: 'FIRST-LAST', help: 'The UDP ports that links use, one each (default: any)' },
@@ -33,23 +37,30 @@ export const peer: Command = {
   environment: {
     RECONVERGE_KEY: 'The key of every session, instead of --key-file',
     RECONVERGE_PASSWORD: 'The password of every session, instead of --password-file',
-    RECONVERGE_TOKEN: 'The token for signaling, instead of --token-file',
+    RECONVERGE_TOKEN: 'The token for signaling and mailboxes, instead of --token-file',
   },
 
   async start(flags) {
-    const missing = ['signaling', 'session', 'data'].find((name) => flags.text(name) === undefined)
+    const missing = [flags.text('mailbox') ? 'mailbox' : 'signaling', 'session', 'data'].find(
+      (name) => flags.text(name) === undefined,
+    )
     if (missing) throw usageError(`--${missing} is needed. Usage: ${USAGE}`)
     const ids = flags.all('session')
     const repeated = ids.find((id, index) => ids.indexOf(id) !== index)
     if (repeated) throw usageError(`--session ${quote(repeated)} is given twice`)
     const secrets = await readSessionSecrets(flags, ids.length)
+    if (flags.text('mailbox') && !secrets.some((secret) => secret?.key)) {
+      throw usageError('--mailbox serves only sessions that have a key. Give --key-file or RECONVERGE_KEY')
+    }
     const directory = resolve(...flags.all('data'))
 
+    const token = await readToken(flags)
     const storage = new LevelStorage(directory)
     const client = createNodeClient({
       userName: flags.text('name') ?? 'Always-on peer',
       signaling: flags.all('signaling'),
-      token: await readToken(flags),
+      mailboxes: flags.all('mailbox').map((url) => ({ url, token })),
+      token,
       bindAddress: flags.text('bind'),
       portRange: readPortRange(flags),
       maxLinks: flags.integer('max-links', MAX_LINKS.lowest, MAX_LINKS.highest),

@@ -4,6 +4,7 @@ import type { Session, SessionStatus } from '../../index.ts'
 /** Tells `say` what an operator wants to know, and nothing that happens at every keystroke. */
 export function logSession(session: Session, say: (text: string) => void): void {
   let signaling: SessionStatus['signaling'] | undefined
+  let mailbox: SessionStatus['mailbox'] | undefined
   let failedToSave = false
   /** Whether a member or a document has come since "synced" was last said. */
   let hasNews = false
@@ -12,6 +13,10 @@ export function logSession(session: Session, say: (text: string) => void): void 
     if (status.signaling !== signaling && ['connected', 'unreachable'].includes(status.signaling)) {
       signaling = status.signaling
       say(`signaling is ${signaling}`)
+    }
+    if (status.mailbox !== mailbox && ['saved', 'full', 'unreachable'].includes(status.mailbox)) {
+      mailbox = status.mailbox
+      say(mailbox === 'saved' ? 'the mailbox is up to date' : `the mailbox is ${mailbox}`)
     }
     if (status.storage === (failedToSave ? 'saved' : 'failed')) {
       failedToSave = !failedToSave

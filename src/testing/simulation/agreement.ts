@@ -1,5 +1,6 @@
 import { quote } from '../../base/errors.ts'
 import type { Session } from '../../client/session.ts'
+import { readMailboxes } from '../../mailbox/config.ts'
 import type { Device } from './device.ts'
 import type { World } from './world.ts'
 
@@ -88,6 +89,20 @@ export async function findDisagreement(devices: readonly Device[]): Promise<stri
     }
   }
   return busy
+}
+
+/** Says who has yet to catch up with a mailbox that works. */
+export function findUnsentMail(world: World, devices: readonly Device[]): string | undefined {
+  for (const device of devices) {
+    const servers = readMailboxes(device.config.mailboxes).map(({ url }) => world.mailboxAt(url))
+    if (!servers.some(({ isRunning, store, tamper }) => isRunning && !store.isBroken && !tamper)) continue
+    for (const { status, sessionId, needsAttention } of sessionsOf(device)) {
+      if (['none', 'saved', 'full'].includes(status.mailbox) || status.storage === 'failed' || needsAttention)
+        continue
+      return `The mailbox of ${device.name} is still ${status.mailbox} in session ${quote(sessionId)}`
+    }
+  }
+  return undefined
 }
 
 function cannotStore(device: Device | undefined, { sessionId }: Session): boolean {

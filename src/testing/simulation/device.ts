@@ -2,8 +2,10 @@ import { scrypt } from '@noble/hashes/scrypt.js'
 import { toBase64Url } from '../../base/bytes.ts'
 import { Client } from '../../client/client.ts'
 import * as networkParts from '../../client/network-parts.ts'
-import { networkingCode, passwordCode } from '../../client/on-demand-code.ts'
+import { mailboxCode, networkingCode, passwordCode } from '../../client/on-demand-code.ts'
 import * as password from '../../crypto/password.ts'
+import * as mailboxes from '../../mailbox/mailboxes.ts'
+import type { OpenSocket } from '../../signaling/open-socket.ts'
 import type { Mesh } from '../../transport/mesh/mesh.ts'
 import type { Room } from '../../transport/transport.ts'
 import type { Host, Place } from './host.ts'
@@ -15,6 +17,7 @@ import type { World } from './world.ts'
 function provideCode(): void {
   networkingCode.code = networkParts
   passwordCode.code = password
+  mailboxCode.code = mailboxes
 }
 
 /** One run of one client, with the simulated parts under it. */
@@ -38,9 +41,11 @@ export class Device {
       transport: this.mesh,
       storage: disk.adapterFor(this.host),
     }
+    const openMailboxSocket: OpenSocket = (url, listener) =>
+      world.mailboxAt(url).openSocket(this.host, listener)
     provideCode()
     // The asynchronous scrypt yields by real timers, which a run on virtual time could not repeat.
-    this.client = new Client({ ...clientConfig, ...parts }, { runtime: this.host, scrypt })
+    this.client = new Client({ ...clientConfig, ...parts }, { runtime: this.host, scrypt, openMailboxSocket })
   }
 
   get name(): string {

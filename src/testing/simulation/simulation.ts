@@ -1,11 +1,13 @@
 import { checkBoolean, checkObject, invalidArgument } from '../../base/arguments.ts'
 import { SdkError } from '../../base/errors.ts'
 import type { Client } from '../../client/client.ts'
-import { findDisagreement, findStrangers } from './agreement.ts'
+import { isSocketUrl } from '../../signaling/socket-url.ts'
+import { findDisagreement, findStrangers, findUnsentMail } from './agreement.ts'
 import { Device } from './device.ts'
 import type { SimulatedClientConfig, SimulationOptions } from './options.ts'
 import { checkClientConfig, checkMilliseconds, checkRate, completeFault, withDefaults } from './options.ts'
 import { SimulatedDisk, type StorageFault } from './simulated-disk.ts'
+import { SimulatedMailbox } from './simulated-mailbox.ts'
 import { World } from './world.ts'
 
 /** Longer than the longest backoff, so that a timeout means that waiting won't help. */
@@ -125,6 +127,12 @@ export class Simulation {
     this.world.server.running = true
   }
 
+  /** The simulated server behind an address that clients have in `mailboxes`. No address is ever contacted. */
+  mailbox(url: string): SimulatedMailbox {
+    if (!isSocketUrl(url)) throw invalidArgument('url', 'a ws:// or wss:// address', url)
+    return new SimulatedMailbox(this.world.mailboxAt(url))
+  }
+
   /** Stops the client's timers and links without a word, as closing a laptop does. */
   freeze(client: Client): void {
     const { host } = this.deviceOf(client)
@@ -215,7 +223,9 @@ export class Simulation {
     for (let agreedBefore = false; ; ) {
       const devices = [...this.#devices.values()].filter(({ host }) => host.state === 'running')
       const problem =
-        findStrangers(this.world, devices) ?? (await this.until(findDisagreement(devices).catch(String)))
+        findStrangers(this.world, devices) ??
+        (await this.until(findDisagreement(devices).catch(String))) ??
+        findUnsentMail(this.world, devices)
       if (problem === undefined && agreedBefore) return
       agreedBefore = problem === undefined
       const elapsed = this.now - start

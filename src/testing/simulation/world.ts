@@ -3,6 +3,7 @@ import type { SignalingProvider } from '../../signaling/provider.ts'
 import { WebSocketProvider } from '../../signaling/websocket-provider.ts'
 import { Mesh } from '../../transport/mesh/mesh.ts'
 import { Host, type Place } from './host.ts'
+import { MailboxHost } from './mailbox-host.ts'
 import { type Duration, SeededRandom } from './seeded-random.ts'
 import { SimulatedServer } from './simulated-server.ts'
 import { type Medium, SimulatedWire } from './simulated-wire.ts'
@@ -25,6 +26,7 @@ export class World implements Medium {
   readonly wires = new Map<string, SimulatedWire>()
   readonly hosts: Host[] = []
   readonly server = new SimulatedServer(this.clock, () => this.latency())
+  readonly #mailboxes = new Map<string, MailboxHost>()
   readonly #seed: string
   readonly #random: SeededRandom
   readonly #latencyMs: Duration
@@ -65,6 +67,17 @@ export class World implements Medium {
       runtime: host,
       openSocket: (_url, listener) => this.server.openSocket(host, listener),
     })
+  }
+
+  /** Every address has a mailbox server of its own. */
+  mailboxAt(url: string): MailboxHost {
+    const { host, pathname } = new URL(url)
+    const name = host + pathname
+    const mailbox =
+      this.#mailboxes.get(name) ??
+      new MailboxHost(this.clock, this.randomStream(`mailbox ${name}`), this.#latencyMs)
+    this.#mailboxes.set(name, mailbox)
+    return mailbox
   }
 
   latency(): number {

@@ -3,6 +3,7 @@ import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 import { randomId } from '../../base/random-id.ts'
 import { systemRuntime } from '../../base/runtime.ts'
 import type { SignalingProvider } from '../../signaling/provider.ts'
+import { isSocketUrl } from '../../signaling/socket-url.ts'
 import { readIceServer } from '../ice-servers.ts'
 import { checkMaxLinks, DEFAULT_MAX_LINKS } from '../max-links.ts'
 
@@ -82,10 +83,6 @@ function toAddressOrProvider(value: unknown): string | SignalingProvider {
 }
 
 function toSocketUrl(url: unknown): string {
-  try {
-    if (typeof url === 'string' && /^wss?:\/\/[^#]+$/i.test(url.trim())) return new URL(url).href
-  } catch {
-    // Falls through to the same error as any other bad address.
-  }
+  if (isSocketUrl(url)) return new URL(url).href
   throw invalidArgument('signaling', 'a ws:// or wss:// address or a SignalingProvider', url)
 }

@@ -96,6 +96,7 @@ describe('sessions', () => {
     expect(a.session.status).toEqual({
       network: 'offline',
       signaling: 'none',
+      mailbox: 'none',
       sync: 'alone',
       storage: 'saved',
     })

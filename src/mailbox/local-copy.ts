@@ -1,0 +1,60 @@
+import type { Replica } from '../replica/replica.ts'
+import type { Update } from '../replica/update.ts'
+import type { DocumentStore } from '../storage/document-store.ts'
+import { Coverage } from './coverage.ts'
+import { encodeCoverage } from './encode-coverage.ts'
+import type { Entry } from './record.ts'
+
+/** This device's copy of one document, as it is at one moment. Don't keep it past that tick. */
+export class LocalCopy {
+  readonly id: string
+  readonly coverage: Coverage
+  readonly leaf: Uint8Array | undefined
+  /** False if storage may hold more of it, which can't be read just now. */
+  readonly isWhole: boolean
+  readonly #replica: Replica
+
+  constructor(store: DocumentStore, id: string, replica: Replica, isWhole: boolean) {
+    const isDeleted = store.info(id)?.deleted === true
+    this.id = id
+    this.coverage = isDeleted ? Coverage.TOMBSTONE : Coverage.ofDocument(replica.doc)
+    this.isWhole = isWhole || isDeleted
+    this.leaf = this.isWhole ? store.leaf(id) : undefined
+    this.#replica = replica
+  }
+
+  /** The edits `wanted`, which this copy must include. Of a deleted document, only its deletion is left. */
+  entryFor(wanted: Coverage): Entry {
+    const update = this.coverage.isTombstone ? undefined : encodeCoverage(this.#replica.doc, wanted)
+    return { id: this.id, update }
+  }
+}
+
+/**
+ * Merged records have gaps, and may need each other in turns. Yjs can then leave edits waiting although all that
+ * they need has come, so whatever waits is offered to it again as one update.
+ */
+export function applyInAnyOrder(replica: Replica, update: Update): void {
+  const wasWaiting = replica.isWaiting
+  replica.apply(update, 'peer')
+  if (wasWaiting) for (const waiting of replica.waitingUpdates()) replica.apply(waiting, 'peer')
+}
+
+/** Loads a document for as long as `use` runs. The store reports it if that fails, and we go on with what there is. */
+export async function withReplica(
+  store: DocumentStore,
+  id: string,
+  use: (replica: Replica, isWhole: boolean) => void,
+): Promise<void> {
+  const lease = store.lease(id)
+  try {
+    const [loaded] = await Promise.allSettled([lease.loaded])
+    await store.pacer.run(() => use(lease.replica, loaded.status === 'fulfilled'))
+  } finally {
+    lease.release()
+  }
+}
+
+export function withCopy(store: DocumentStore, id: string, use: (copy: LocalCopy) => void): Promise<void> {
+  return withReplica(store, id, (replica, isWhole) => use(new LocalCopy(store, id, replica, isWhole)))
+}

@@ -1,0 +1,201 @@
+// What a client and a mailbox say to each other, which docs/mailbox-format.md describes.
+
+import { Reader, Writer } from '../base/binary.ts'
+import { concatBytes, fromBase64Url, NO_BYTES, toBase64Url, utf8 } from '../base/bytes.ts'
+
+const VERSION = 1
+export const CHALLENGE_BYTES = 16
+export const SIGNATURE_BYTES = 64
+/** Of a name, a salt and a public key. */
+const KEY_BYTES = 32
+const ID_BYTES = 12
+
+/** Records in one mailbox. Clients merge small ones, so a few dozen is usual. */
+export const MAX_RECORDS = 4096
+/** While a client takes in a mailbox whose records have all changed, it knows the old ones and the new. */
+export const MAX_KNOWN_RECORDS = 2 * MAX_RECORDS
+/** Records that one write replaces. */
+export const MAX_REPLACED = 64
+/** The most that a server may allow for the records of one write. PostgreSQL's client can't read a much larger value. */
+export const MAX_WRITE_BYTES = 128 * 1024 * 1024
+/** What a message may hold besides its records: mostly ids. */
+export const MESSAGE_SLACK_BYTES = 128 * 1024
+
+export type Hash = (bytes: Uint8Array) => Uint8Array
+
+/** One change to a mailbox. */
+export interface Write {
+  /** A record of edits that the mailbox lacks. */
+  readonly fresh: Uint8Array | undefined
+  /** A record that holds just what `replaced` hold. It is left out if one of them has gone meanwhile. */
+  readonly merged: Uint8Array | undefined
+  readonly replaced: readonly string[]
+  /** Refuses the write if the mailbox has a record that is not among these, which may well hold the same edits. */
+  readonly onlyBeside: readonly string[] | undefined
+}
+
+export interface SignedWrite {
+  readonly verifyKey: Uint8Array
+  readonly salt: Uint8Array
+  readonly signature: Uint8Array
+  /** From `encodeWrite`. */
+  readonly body: Uint8Array
+}
+
+/** Each is answered by a `done`, in order, after the client has been sent every record that it lacks. */
+export type Request =
+  | { type: 'open'; name: string; known: readonly string[] }
+  /** Looks for changes, and sends the records `again` once more. */
+  | { type: 'list'; again: readonly string[] }
+  | ({ type: 'write' } & SignedWrite)
+
+/** `outdated`: see `onlyBeside`. `failed`: the server could not reach its storage. */
+const OUTCOMES = ['ok', 'outdated', 'mailboxFull', 'serverFull', 'failed'] as const
+export type Outcome = (typeof OUTCOMES)[number]
+
+export type Notice =
+  | { type: 'hello'; challenge: Uint8Array; maxWriteBytes: number }
+  | { type: 'record'; id: string; bytes: Uint8Array }
+  /** Instead of `record`, for a client that knows all the records which this one replaced. */
+  | { type: 'merged'; id: string; size: number; replaced: readonly string[] }
+  | { type: 'gone'; ids: readonly string[] }
+  | { type: 'done'; outcome: Outcome }
+
+const REQUESTS = ['open', 'list', 'write'] as const
+export const NOTICES = ['hello', 'record', 'merged', 'gone', 'done'] as const
+
+/** A record is named by its content, so it has the same id on every server and after any rollback. */
+export function recordId(record: Uint8Array, sha256: Hash): string {
+  return toBase64Url(sha256(record).subarray(0, ID_BYTES))
+}
+
+/** What a writer signs. It holds for one connection's `index`th write only, so nobody can repeat it. */
+export function writeClaim(
+  name: string,
+  challenge: Uint8Array,
+  index: number,
+  bodyHash: Uint8Array,
+): Uint8Array {
+  const label = utf8(`reconverge 1 mailbox write ${name}`)
+  return new Writer().raw(label).raw(challenge).uint(index).raw(bodyHash).finish()
+}
+
+export function encodeWrite({
+  fresh = NO_BYTES,
+  merged = NO_BYTES,
+  replaced,
+  onlyBeside,
+}: Write): Uint8Array {
+  const writer = writeIds(new Writer(), replaced).byte(onlyBeside ? 1 : 0)
+  if (onlyBeside) writeIds(writer, onlyBeside)
+  return writer.bytes(merged).bytes(fresh).finish()
+}
+
+export function decodeWrite(body: Uint8Array): Write {
+  const reader = new Reader(body, 'A write')
+  const replaced = readIds(reader, MAX_REPLACED)
+  const onlyBeside = reader.uint(1) ? readIds(reader) : undefined
+  const [merged, fresh] = [reader.bytes(), reader.bytes()].map((it) => (it.length > 0 ? it : undefined))
+  reader.end()
+  if (merged && replaced.length === 0) throw reader.malformed('it merges no records')
+  return { fresh, merged, replaced, onlyBeside }
+}
+
+export function encodeRequest(request: Request): Uint8Array {
+  const writer = new Writer().byte(REQUESTS.indexOf(request.type))
+  switch (request.type) {
+    case 'open':
+      return writeIds(writeId(writer.uint(VERSION), request.name), request.known).finish()
+    case 'list':
+      return writeIds(writer, request.again).finish()
+    case 'write':
+      return concatBytes([writer.finish(), request.verifyKey, request.salt, request.signature, request.body])
+  }
+}
+
+export function decodeRequest(bytes: Uint8Array): Request {
+  const reader = new Reader(bytes, 'A request')
+  const request = readRequest(reader)
+  reader.end()
+  return request
+}
+
+function readRequest(reader: Reader): Request {
+  const type = REQUESTS[reader.byte()]
+  switch (type) {
+    case 'open':
+      checkVersion(reader)
+      return { type, name: toBase64Url(reader.raw(KEY_BYTES)), known: readIds(reader) }
+    case 'list':
+      return { type, again: readIds(reader) }
+    case 'write': {
+      const [verifyKey, salt] = [reader.raw(KEY_BYTES), reader.raw(KEY_BYTES)]
+      return { type, verifyKey, salt, signature: reader.raw(SIGNATURE_BYTES), body: reader.rest() }
+    }
+    default:
+      throw reader.malformed('its type is unknown')
+  }
+}
+
+export function encodeNotice(notice: Notice): Uint8Array {
+  const writer = new Writer().byte(NOTICES.indexOf(notice.type))
+  switch (notice.type) {
+    case 'hello':
+      return writer.uint(VERSION).raw(notice.challenge).uint(notice.maxWriteBytes).finish()
+    case 'record':
+      return concatBytes([writeId(writer, notice.id).finish(), notice.bytes])
+    case 'merged':
+      return writeIds(writeId(writer, notice.id).uint(notice.size), notice.replaced).finish()
+    case 'gone':
+      return writeIds(writer, notice.ids).finish()
+    case 'done':
+      return writer.byte(OUTCOMES.indexOf(notice.outcome)).finish()
+  }
+}
+
+/** Bytes after the known fields are ignored, so that a later server can add some. */
+export function decodeNotice(bytes: Uint8Array): Notice {
+  const reader = new Reader(bytes, 'A message')
+  const type = NOTICES[reader.byte()]
+  switch (type) {
+    case 'hello':
+      checkVersion(reader)
+      return { type, challenge: reader.raw(CHALLENGE_BYTES), maxWriteBytes: reader.uint(MAX_WRITE_BYTES) }
+    case 'record':
+      return { type, id: readId(reader), bytes: reader.rest() }
+    case 'merged':
+      return {
+        type,
+        id: readId(reader),
+        size: reader.uint(MAX_WRITE_BYTES),
+        replaced: readIds(reader, MAX_REPLACED),
+      }
+    case 'gone':
+      return { type, ids: readIds(reader) }
+    case 'done':
+      return { type, outcome: OUTCOMES[reader.byte()] ?? 'failed' }
+    default:
+      throw reader.malformed('its type is unknown')
+  }
+}
+
+function checkVersion(reader: Reader): void {
+  const version = reader.uint()
+  if (version !== VERSION) throw reader.malformed(`it has version ${version}, and this end speaks ${VERSION}`)
+}
+
+export function writeId(writer: Writer, id: string): Writer {
+  return writer.raw(fromBase64Url(id) ?? NO_BYTES)
+}
+
+export function readId(reader: Reader): string {
+  return toBase64Url(reader.raw(ID_BYTES))
+}
+
+export function writeIds(writer: Writer, ids: readonly string[]): Writer {
+  return writer.list(ids, (id) => writeId(writer, id))
+}
+
+export function readIds(reader: Reader, maxCount = MAX_KNOWN_RECORDS): string[] {
+  return reader.list(maxCount, () => readId(reader))
+}

@@ -1,0 +1,250 @@
+import { NO_BYTES } from '../../base/bytes.ts'
+import { SdkError, toSdkError } from '../../base/errors.ts'
+import { RateLimit } from '../../base/rate-limit.ts'
+import { mailboxName } from '../keys.ts'
+import { MAX_PIECE_BYTES, PIECE, PieceJoiner, piecesOf } from '../pieces.ts'
+import {
+  CHALLENGE_BYTES,
+  decodeRequest,
+  decodeWrite,
+  encodeNotice,
+  MESSAGE_SLACK_BYTES,
+  type Notice,
+  type Outcome,
+  type Request,
+  recordId,
+  type SignedWrite,
+  writeClaim,
+} from '../protocol.ts'
+import { touchIntervalMs } from './expiry.ts'
+import type { Shelf } from './shelf.ts'
+import type { NamedRecord, NamedWrite } from './write-rule.ts'
+
+/** Our client has a list and a write open, and a few more writes when its page is hidden. */
+export const MAX_OPEN_REQUESTS = 16
+/** The least that a server sends before it waits for the socket to take it. */
+const PIECES_PER_WAIT = 4
+
+const CLOSE_CODES = { broken: 1008, tooLarge: 1009, busy: 1013 } as const
+const BUSY = 'the server is busy with large transfers'
+
+export interface VisitSocket {
+  send(piece: Uint8Array): void
+  /** Resolves once what was sent has left this process, or the socket has closed. */
+  drained(): Promise<void>
+  close(code: number, reason: string): void
+}
+
+/** One client's connection. It does one thing at a time, so the client hears of changes in their order. */
+export class Visit {
+  readonly #shelf: Shelf
+  readonly #socket: VisitSocket
+  readonly #joiner: PieceJoiner
+  readonly #rate: RateLimit
+  readonly #challenge: Uint8Array
+  #name: string | undefined
+  /** The records that the client knows of. */
+  #known = new Set<string>()
+  #turn: Promise<void> = Promise.resolve()
+  #stopWatching: (() => void) | undefined
+  #openRequests = 0
+  #writes = 0
+  #reservedBytes = 0
+  #isFeedDue = false
+  #isEnded = false
+
+  constructor(shelf: Shelf, socket: VisitSocket) {
+    const { runtime, quotas } = shelf.environment
+    this.#shelf = shelf
+    this.#socket = socket
+    this.#joiner = new PieceJoiner(quotas.maxWriteBytes + MESSAGE_SLACK_BYTES)
+    this.#rate = new RateLimit(runtime, { burst: quotas.requestBurst, perSecond: quotas.requestsPerSecond })
+    this.#challenge = runtime.randomBytes(CHALLENGE_BYTES)
+    this.#inTurn(() =>
+      this.#notify({ type: 'hello', challenge: this.#challenge, maxWriteBytes: quotas.maxWriteBytes }),
+    )
+  }
+
+  /** Resolves once all that has arrived so far is dealt with. */
+  get finished(): Promise<void> {
+    return this.#turn
+  }
+
+  receive(piece: Uint8Array): void {
+    if (this.#isEnded) return
+    if (piece[0] === PIECE.ping) this.#socket.send(Uint8Array.of(PIECE.pong))
+    else {
+      try {
+        this.#receivePart(piece)
+      } catch (cause) {
+        const { code, message } = toSdkError('Internal', 'A request could not be read', cause)
+        this.#close(code === 'LimitExceeded' ? 'tooLarge' : 'broken', message)
+      }
+    }
+  }
+
+  /** Call it when the socket has closed. Writes that have arrived whole are still made. */
+  end(): void {
+    this.#isEnded = true
+    this.#stopWatching?.()
+    this.#shelf.release(this.#reservedBytes)
+    this.#reservedBytes = 0
+  }
+
+  #receivePart(piece: Uint8Array): void {
+    const message = this.#joiner.add(piece)
+    if (!message) {
+      if (!this.#shelf.reserve(MAX_PIECE_BYTES)) this.#close('busy', BUSY)
+      else {
+        this.#reservedBytes += MAX_PIECE_BYTES
+        this.#socket.send(Uint8Array.of(PIECE.receipt))
+      }
+      return
+    }
+    const work = this.#admit(decodeRequest(message))
+    const reservedBytes = this.#reservedBytes
+    this.#reservedBytes = 0
+    this.#openRequests++
+    this.#inTurn(async () => {
+      await this.#answer(work)
+      this.#shelf.release(reservedBytes)
+      this.#openRequests--
+    })
+  }
+
+  /** Throws an `SdkError` unless the request is in order. Returns the work that it asks for. */
+  #admit(request: Request): () => Promise<Outcome> {
+    const name = request.type === 'open' ? request.name : this.#name
+    if (this.#openRequests >= MAX_OPEN_REQUESTS)
+      throw new SdkError('AccessDenied', 'Too many requests are open')
+    if (name === undefined || (request.type === 'open' && this.#name !== undefined)) {
+      throw new SdkError('AccessDenied', 'A mailbox must be opened first, and only once')
+    }
+    this.#name = name
+    if (request.type === 'open') return () => this.#open(name, request.known)
+    if (request.type === 'write') {
+      const write = this.#checkWrite(name, request)
+      return () => this.#write(name, write)
+    }
+    return async () => {
+      for (const id of request.again) this.#known.delete(id)
+      // The client still takes these to be there, so it must be told if they are not.
+      await this.#feed(name, request.again)
+      return 'ok'
+    }
+  }
+
+  #checkWrite(name: string, { verifyKey, salt, signature, body }: SignedWrite): NamedWrite {
+    const { sha256, verify, quotas } = this.#shelf.environment
+    const claim = writeClaim(name, this.#challenge, this.#writes++, sha256(body))
+    if (mailboxName(verifyKey, salt) !== name || !verify(signature, claim, verifyKey)) {
+      throw new SdkError('AccessDenied', "A write is not signed with this mailbox's key")
+    }
+    const { fresh, merged, replaced, onlyBeside } = decodeWrite(body)
+    if ((fresh ?? NO_BYTES).length + (merged ?? NO_BYTES).length > quotas.maxWriteBytes) {
+      throw new SdkError('LimitExceeded', `A write is longer than ${quotas.maxWriteBytes} bytes`)
+    }
+    const named = (bytes?: Uint8Array): NamedRecord | undefined =>
+      bytes && { id: recordId(bytes, sha256), bytes }
+    return { fresh: named(fresh), merged: named(merged), replaced, onlyBeside }
+  }
+
+  async #answer(work: () => Promise<Outcome>): Promise<void> {
+    const { runtime, quotas } = this.#shelf.environment
+    while (!this.#isEnded && !this.#rate.take()) {
+      await new Promise<void>((resolve) => runtime.after(Math.ceil(1000 / quotas.requestsPerSecond), resolve))
+    }
+    const outcome = await work().catch((cause): Outcome => {
+      this.#shelf.logFailure('A request failed', cause)
+      return 'failed'
+    })
+    await this.#notify({ type: 'done', outcome })
+  }
+
+  async #open(name: string, known: readonly string[]): Promise<Outcome> {
+    const { store, runtime, quotas } = this.#shelf.environment
+    if (this.#isEnded) return 'ok'
+    this.#known = new Set(known)
+    this.#stopWatching = this.#shelf.watch(name, () => this.#feedSoon(name))
+    await this.#feed(name)
+    // Not awaited, and no reason to fail: a full disk must not keep anybody from reading.
+    const now = runtime.now()
+    store.touch([name], now, now - touchIntervalMs(quotas)).catch((cause) => {
+      this.#shelf.logFailure('A visit could not be noted', cause)
+    })
+    return 'ok'
+  }
+
+  async #write(name: string, write: NamedWrite): Promise<Outcome> {
+    const outcome = await this.#shelf.write(name, write)
+    // The client enters its own record when it gets the reply. If that is gone by then, the next feed says so.
+    await this.#feed(name, [], outcome === 'ok' ? write.fresh?.id : undefined)
+    return outcome
+  }
+
+  #feedSoon(name: string): void {
+    if (this.#isFeedDue) return
+    this.#isFeedDue = true
+    this.#inTurn(async () => {
+      if (!this.#isFeedDue) return
+      await this.#feed(name).catch((cause) => {
+        this.#shelf.logFailure('News could not be read', cause)
+        this.#close('busy', 'the storage has failed')
+      })
+    })
+  }
+
+  /** Sends the records that the client lacks, and then names those that are gone. */
+  async #feed(name: string, doubted: readonly string[] = [], ownId?: string): Promise<void> {
+    const known = this.#known
+    for (let isWhole = false; !isWhole && !this.#isEnded; ) {
+      this.#isFeedDue = false
+      const listing = await this.#shelf.list(name)
+      isWhole = true
+      for (const listed of listing) {
+        const { id, size, replaced } = listed
+        if (known.has(id) || id === ownId || this.#isEnded) continue
+        if (replaced.length > 0 && replaced.every((each) => known.has(each))) {
+          await this.#notify({ type: 'merged', id, size, replaced })
+        } else {
+          const result = await this.#shelf.withRecord(name, listed, (notice) => this.#send(notice))
+          if (result === 'busy') return this.#close('busy', BUSY)
+          isWhole &&= result === 'sent'
+          if (result === 'gone') continue
+        }
+        known.add(id)
+      }
+      if (!isWhole) continue
+      const present = new Set(listing.map(({ id }) => id))
+      const ids = [...new Set([...known, ...doubted])].filter((id) => !present.has(id))
+      for (const id of ids) known.delete(id)
+      if (ids.length > 0) await this.#notify({ type: 'gone', ids })
+      if (ownId === undefined) return
+      known.add(ownId)
+      if (!present.has(ownId)) this.#feedSoon(name)
+    }
+  }
+
+  #notify(notice: Notice): Promise<void> {
+    return this.#send(encodeNotice(notice))
+  }
+
+  async #send(message: Uint8Array): Promise<void> {
+    let count = 0
+    for (const piece of piecesOf(message)) {
+      if (this.#isEnded) return
+      this.#socket.send(piece)
+      if (++count % PIECES_PER_WAIT === 0) await this.#socket.drained()
+    }
+    await this.#socket.drained()
+  }
+
+  #inTurn(task: () => Promise<void>): void {
+    this.#turn = this.#turn.then(task)
+  }
+
+  #close(why: keyof typeof CLOSE_CODES, reason: string): void {
+    this.end()
+    this.#socket.close(CLOSE_CODES[why], reason)
+  }
+}

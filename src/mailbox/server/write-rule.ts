@@ -1,0 +1,49 @@
+import { MAX_RECORDS, type Outcome } from '../protocol.ts'
+import { type Change, type Listed, weightOf } from './store.ts'
+
+export interface NamedRecord {
+  readonly id: string
+  readonly bytes: Uint8Array
+}
+
+/** A `Write` whose records have their ids. */
+export interface NamedWrite {
+  readonly fresh?: NamedRecord | undefined
+  readonly merged?: NamedRecord | undefined
+  readonly replaced: readonly string[]
+  readonly onlyBeside?: readonly string[] | undefined
+}
+
+/** What a write does to a mailbox with this listing, or why it is refused. */
+export function decideWrite(
+  listing: readonly Listed[],
+  write: NamedWrite,
+  maxBytes: number,
+): Change | Outcome {
+  const { fresh, merged } = write
+  const expected = write.onlyBeside && new Set(write.onlyBeside)
+  if (expected && listing.some(({ id }) => !expected.has(id))) return 'outdated'
+
+  const present = new Set(listing.map(({ id }) => id))
+  // Where two clients merge the same records at once, the second merge would only be a copy.
+  const isMergeVoid = merged && (present.has(merged.id) || !write.replaced.every((id) => present.has(id)))
+  const replaced = new Set(
+    isMergeVoid ? [] : write.replaced.filter((id) => present.has(id) && id !== fresh?.id),
+  )
+  const next = listing.filter(({ id }) => !replaced.has(id))
+  const added = new Map<string, Uint8Array>()
+  if (merged && replaced.size > 0) {
+    // In the place of the oldest that it replaces, since later records build on that one.
+    const place = listing.findIndex(({ id }) => replaced.has(id))
+    next.splice(place, 0, { id: merged.id, size: merged.bytes.length, replaced: [...replaced] })
+    added.set(merged.id, merged.bytes)
+  }
+  if (fresh && !present.has(fresh.id) && !added.has(fresh.id)) {
+    next.push({ id: fresh.id, size: fresh.bytes.length, replaced: [] })
+    added.set(fresh.id, fresh.bytes)
+  }
+  // A write that makes room is taken even from a mailbox that is over its quota.
+  const isTooHeavy = weightOf(next) > Math.max(maxBytes, weightOf(listing))
+  if (isTooHeavy || next.length > MAX_RECORDS) return 'mailboxFull'
+  return { listing: next, added, removed: [...replaced] }
+}
