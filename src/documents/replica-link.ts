@@ -2,6 +2,7 @@ import type * as Y from 'yjs'
 import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { MAX_EDIT_BYTES } from '../base/limits.ts'
 import { Changes } from '../replica/changes.ts'
+import { haveDriftedApart } from '../replica/item-order.ts'
 import { keepsHistory, keepsMoreThan } from '../replica/kept-history.ts'
 import { type DocumentKind, kindsOf } from '../replica/kinds.ts'
 import { Replica, type ReplicaChange, type View } from '../replica/replica.ts'
@@ -140,6 +141,10 @@ export class ReplicaLink implements View {
     this.#show([update], onApplied)
   }
 
+  compareWith(copy: Y.Doc): void {
+    if (haveDriftedApart(this.#options.ydoc, copy)) this.#failAsDamaged()
+  }
+
   /** Whether what the view had before loading contradicts what is stored, so that the two can't be merged. */
   contradicts(stored: Replica): boolean {
     const { id, ydoc, report } = this.#options
@@ -274,14 +279,17 @@ export class ReplicaLink implements View {
 
   /** The view may keep deleted items for undo, so a damaged update can do to it what it didn't do to the copy. */
   #checkReceived(): void {
-    const { id, ydoc } = this.#options
+    const { ydoc } = this.#options
     const received = this.#received
     if (!received || runningTransaction(ydoc)) return
     this.#received = undefined
     const { doc } = this.#replica
-    if (received.deletionsHoldIn(doc, ydoc) && received.deletionsHoldIn(ydoc, doc)) return
+    if (!received.deletionsHoldIn(doc, ydoc) || !received.deletionsHoldIn(ydoc, doc)) this.#failAsDamaged()
+  }
+
+  #failAsDamaged(): void {
     this.#failForGood(
-      `Document ${quote(id)} shows other content than is stored`,
+      `Document ${quote(this.#options.id)} shows other content than is stored`,
       'an update was damaged. Open it again',
     )
   }

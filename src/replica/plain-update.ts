@@ -46,7 +46,9 @@ function continues(doc: Y.Doc, { structs, ds }: DecodedUpdate): boolean {
     if (struct instanceof Y.Skip || struct.id.clock !== endOf(struct.id.client)) return false
     ends.set(struct.id.client, struct.id.clock + struct.length)
   }
-  const exists = (id: unknown): boolean => !(id instanceof Y.ID) || id.clock < endOf(id.client)
+  // Yjs's second encoding can express a negative clock.
+  const exists = (id: unknown): boolean =>
+    !(id instanceof Y.ID) || (id.clock >= 0 && id.clock < endOf(id.client))
   return (
     structs.every(
       (it) => !(it instanceof Y.Item) || (exists(it.origin) && exists(it.rightOrigin) && exists(it.parent)),

@@ -32,6 +32,8 @@ export interface View {
   exactDoc(): Y.Doc | undefined
   /** Applies a sound update to that `Y.Doc`. `onApplied` is called before any code of the app's. */
   take(update: Update, onApplied: (changes: Changes) => void): void
+  /** Reports it, and stops counting as saved, if the view shows other content than the working copy has. */
+  compareWith(copy: Y.Doc): void
 }
 
 /** The history is replaced by one update when it grows past these, which bounds memory and rebuilds. */
@@ -106,6 +108,11 @@ export class Replica {
   /** Takes in the view's latest edits now. Reading `doc` may do so too, which is late for a caller that counts changes. */
   catchUp(): void {
     this.#view?.exactDoc()
+  }
+
+  /** Peers compare their replicas, which says nothing of a view unless that is compared with its replica too. */
+  checkView(): void {
+    if (this.#copy) this.#view?.compareWith(this.#copy.doc)
   }
 
   /** Records an edit that `view` has made, without applying it a second time where that can be avoided. */

@@ -59,11 +59,14 @@ export async function contentHashAt(
 ): Promise<Uint8Array | undefined> {
   const matches = (): boolean => equalBytes(store.leaf(id)?.subarray(0, ROOT_BYTES), leaf)
   if (!matches() || store.info(id)?.deleted) return undefined
-  return withDocument(store, id, ({ doc }, isWhole) => {
+  return withDocument(store, id, (replica, isWhole) => {
     if (!isWhole || !matches()) return undefined
+    const { doc } = replica
     // After an edit every peer asks for the same hash, so the last one is kept.
     const known = lastHashes.get(doc)
-    const hash = known && equalBytes(known.leaf, leaf) ? known.hash : contentHash(doc)
+    if (known && equalBytes(known.leaf, leaf)) return known.hash
+    replica.checkView()
+    const hash = contentHash(doc)
     lastHashes.set(doc, { leaf: leaf.slice(), hash })
     return hash
   })
