@@ -36,5 +36,18 @@ export function takeSent() {
   return taken
 }
 
+/** The time that a signaling server takes to answer a ping. */
+export async function timeRoundTrip(signaling: string) {
+  const socket = new WebSocket(signaling)
+  await new Promise((resolve) => socket.addEventListener('open', resolve))
+  const start = performance.now()
+  socket.send(JSON.stringify({ type: 'ping' }))
+  await new Promise((resolve) =>
+    socket.addEventListener('message', ({ data }) => JSON.parse(data).type === 'pong' && resolve(data)),
+  )
+  socket.close()
+  return performance.now() - start
+}
+
 /** When the page's first data channel opened. */
 export const linkOpenedAt = () => openedAt

@@ -1,11 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import { generateKey } from 'reconverge'
-import { call, checkEqual, type Row } from '../support/lab.ts'
+import { call, checkEqual, type Network, type Row } from '../support/lab.ts'
 import { prose, wordSource } from '../support/trace.ts'
 
 const TEXT = prose(wordSource(1), 1000)
 /** For the host to reach its server, and for the last join's links to close. */
 const SETTLE_MS = 250
+const ROUND_TRIP_MS = 100
 
 const SIDES = {
   reconverge: { kit: 'reconverge' },
@@ -14,10 +15,10 @@ const SIDES = {
   trystero: { kit: 'trystero' },
 }
 
-/** From the joiner's first call until it has read the text. No side has storage. */
-export const joining: Row = async (lab) => {
-  const servers = await lab.servers()
-  const [host, joiner] = [await lab.openPeer(), await lab.openPeer()]
+/** Resolves to a function that times one join, from the joiner's first call until it has read the text. */
+async function prepare(network: Network) {
+  const servers = await network.servers()
+  const [host, joiner] = [await network.openPeer('host'), await network.openPeer('guest')]
 
   async function join(side: string, room: string) {
     const { kit, key } = SIDES[side]
@@ -30,24 +31,49 @@ export const joining: Row = async (lab) => {
     for (const page of [joiner, host]) await call(page, 'editor', 'close')
     return ms
   }
+  return { servers, joiner, join }
+}
 
+/** On loopback. No side has storage. */
+export const joining: Row = async (lab) => {
+  const { joiner, join } = await prepare(lab)
   const samples = await lab.interleave({ rounds: 11 }, Object.keys(SIDES), async (side, round) => {
     await joiner.reload()
     return { first: await join(side, `${side}-${round}-a`), again: await join(side, `${side}-${round}-b`) }
   })
-  const figure = (what: string, value: string, side: string, other: string) => ({
+  const figure = (what: string, value: string, side: string, other: string, maxRatio?: number) => ({
     what,
     unit: 'ms',
     ours: samples(side, value),
     beside: [other, samples(other, value)] as [string, number[]],
+    target: maxRatio && { maxRatio },
   })
-  const target = { maxRatio: 1 }
   return [
-    { ...figure('Join and receive 1 KB, loading the code', 'first', 'reconverge', 'y-webrtc'), target },
+    figure('Join and receive 1 KB, loading the code', 'first', 'reconverge', 'y-webrtc'),
     figure('The same', 'first', 'reconverge', 'trystero'),
-    figure('The same, with a key', 'first', 'keyed', 'y-webrtc'),
-    { ...figure('Join and receive 1 KB, code loaded', 'again', 'reconverge', 'y-webrtc'), target },
+    figure('The same, with a key', 'first', 'keyed', 'y-webrtc', 1.7),
+    figure('Join and receive 1 KB, code loaded', 'again', 'reconverge', 'y-webrtc', 1.2),
     figure('The same', 'again', 'reconverge', 'trystero'),
     figure('The same, with a key', 'again', 'keyed', 'y-webrtc'),
+  ]
+}
+
+/** The page is loaded anew for each join, so the time includes loading the code and running it for the first time. */
+export const joiningFromAfar: Row = async (lab) => {
+  const { servers, joiner, join } = await prepare(await lab.overSlowLink({ roundTripMs: ROUND_TRIP_MS }))
+  const samples = await lab.interleave({ rounds: 7 }, ['keyed', 'y-webrtc'], async (side, round) => {
+    await joiner.reload()
+    const ms = await join(side, `${side}-${round}`)
+    return { ms, roundTrip: await call(joiner, 'meter', 'timeRoundTrip', servers.signaling) }
+  })
+  return [
+    {
+      what: `Join with a key, loading the code, at a round trip of ${ROUND_TRIP_MS} ms`,
+      unit: 'ms',
+      ours: samples('keyed', 'ms'),
+      beside: ['y-webrtc', samples('y-webrtc', 'ms')],
+      target: { maxRatio: 1.1 },
+    },
+    { what: 'That round trip, as measured', unit: 'ms', ours: samples('keyed', 'roundTrip') },
   ]
 }

@@ -12,6 +12,8 @@ const TRIES = 6
 /** Several times the longest pause between two announcements of a root. */
 const WINDOW_MS = 64_000
 const KEYSTROKES_PER_SECOND = 5
+/** What a lone keystroke adds depends on when heartbeats and roots were due, so it is the mean of many moments. */
+const MOMENTS = { count: 16, apartMs: 1370 }
 
 /** Everything that any peer sends, from just before a keystroke until after the last peer has it. */
 export const keystroke: Row = async (lab) => {
@@ -51,12 +53,22 @@ export const keystroke: Row = async (lab) => {
     ours: samples('reconverge', unit),
     beside: ['y-webrtc', samples('y-webrtc', unit)] as [string, number[]],
   })
-  const { idle, lone, steady } = await periodicTraffic()
+  const { idle, lone, untilSynced, steady } = await periodicTraffic()
   return [
     { ...figure('messages'), target: { max: PEERS - 1 } },
     { ...figure('bytes'), target: { maxRatio: 0.6 } },
     { what: 'Idle: roots and heartbeats, all 6 peers', unit: 'bytes/s', ours: [idle] },
-    { what: 'Root comparison adds, after a lone keystroke', unit: 'bytes', ours: [lone] },
+    {
+      ...figure('bytes'),
+      what: 'A lone keystroke and the roots after it, beyond idle traffic',
+      ours: [lone],
+      target: { maxRatio: 2 },
+    },
+    {
+      ...figure('bytes'),
+      what: 'The same, all that is sent until every peer is synced',
+      ours: [untilSynced],
+    },
     { what: 'Root comparison adds, at 5 keystrokes a second', unit: 'bytes/s', ours: [steady] },
   ]
 }
@@ -64,7 +76,8 @@ export const keystroke: Row = async (lab) => {
 /** What comes later than a keystroke's own messages. It takes minutes to show, so it runs in virtual time. */
 async function periodicTraffic() {
   const sim = createSimulation({ seed: 1, latencyMs: [0, 0] })
-  const docs = Array.from({ length: PEERS }, () => sim.addClient().createSession('room').openTextDoc('notes'))
+  const sessions = Array.from({ length: PEERS }, () => sim.addClient().createSession('room'))
+  const docs = sessions.map((session) => session.openTextDoc('notes'))
   const type = () => docs[0].insert(docs[0].length, 'a')
 
   /** All bytes of a window, less those sent in the millisecond of each keystroke. */
@@ -83,14 +96,36 @@ async function periodicTraffic() {
     return sim.traffic().bytes - start - (keystrokes && keystrokes * Math.min(...live))
   }
 
+  /** A window with a keystroke at its start, beside an idle one. Roots take the place of some heartbeats. */
+  async function loneKeystroke() {
+    const idle = await periodicBytes(0)
+    const [start, end] = [sim.traffic().bytes, sim.now + WINDOW_MS]
+    type()
+    await sim.advance(1)
+    await sim.until(() => sessions.every(({ status }) => status.sync === 'synced'))
+    const untilSynced = sim.traffic().bytes - start
+    await sim.advance(end - sim.now)
+    return { idle, untilSynced, lone: sim.traffic().bytes - start - idle }
+  }
+
   type()
   await sim.advance(2 * WINDOW_MS)
-  const idle = await periodicBytes(0)
-  const lone = await periodicBytes(1)
+  const moments = []
+  while (moments.length < MOMENTS.count) {
+    await sim.advance(moments.length * MOMENTS.apartMs)
+    moments.push(await loneKeystroke())
+  }
+  const mean = (name: string) => sum(moments.map((moment) => moment[name])) / moments.length
+  const idle = mean('idle')
   const steady = await periodicBytes((WINDOW_MS / 1000) * KEYSTROKES_PER_SECOND)
   await sim.settle()
   for (const doc of docs) checkEqual('A simulated peer', doc.getText(), docs[0].getText())
   await sim.close()
   const seconds = WINDOW_MS / 1000
-  return { idle: idle / seconds, lone: lone - idle, steady: (steady - idle) / seconds }
+  return {
+    idle: idle / seconds,
+    lone: mean('lone'),
+    untilSynced: mean('untilSynced'),
+    steady: (steady - idle) / seconds,
+  }
 }

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { call, checkEqual, type Row } from '../support/lab.ts'
+import { call, checkEqual, type Lab, type Network, type Row } from '../support/lab.ts'
 import { loadTrace, TRACE_NAME } from '../support/trace.ts'
 import { linkRaw } from './bulk.ts'
 
@@ -7,12 +7,23 @@ import { linkRaw } from './bulk.ts'
 const AFTERMATH_MS = 200
 const KEYSTROKES_PER_BATCH = 10_000
 
-/** From the moment a newly loaded page's data channel opens until it has read the text. Bytes count both ways. */
 export const lateJoiner: Row = async (lab) => {
+  const figure = await measure(lab, lab, 11)
+  const what = `A late joiner gets the ${TRACE_NAME} document`
+  return [figure(what, 'ms', 1.5), figure(what, 'bytes', 0.35)]
+}
+
+export const lateJoinerOnSlowLink: Row = async (lab) => {
+  const figure = await measure(lab, await lab.overSlowLink({ bitsPerSecond: 10_000_000 }), 7)
+  return [figure(`A late joiner gets the ${TRACE_NAME} document at 10 Mbit/s`, 'ms', 0.8)]
+}
+
+/** From the moment a newly loaded page's data channel opens until it has read the text. Bytes count both ways. */
+async function measure(lab: Lab, network: Network, rounds: number) {
   const { patches, endContent } = loadTrace()
-  const options = { room: 'paper', servers: await lab.servers() }
-  const hosts = { reconverge: await lab.openPeer(), yjs: await lab.openPeer() }
-  const joiner = await lab.openPeer()
+  const options = { room: 'paper', servers: await network.servers() }
+  const hosts = { reconverge: await network.openPeer('host'), yjs: await network.openPeer('host') }
+  const joiner = await network.openPeer('guest')
   for (const [side, host] of Object.entries(hosts)) {
     await call(host, 'editor', 'open', side, options)
     await call(host, 'stored', 'typeInBatches', patches, KEYSTROKES_PER_BATCH)
@@ -28,7 +39,7 @@ export const lateJoiner: Row = async (lab) => {
       return (await work)[0]
     },
   }
-  const samples = await lab.interleave({ rounds: 11 }, Object.keys(hosts), async (side) => {
+  const samples = await lab.interleave({ rounds }, Object.keys(hosts), async (side) => {
     await joiner.reload()
     await delay(AFTERMATH_MS)
     await call(hosts[side], 'meter', 'takeSent')
@@ -39,11 +50,11 @@ export const lateJoiner: Row = async (lab) => {
     if (side === 'reconverge') await call(joiner, 'editor', 'close')
     return { ms: sinceLinkMs, bytes: down.bytes + up.bytes }
   })
-  return Object.entries({ ms: 1.5, bytes: 0.35 }).map(([unit, maxRatio]) => ({
-    what: `A late joiner gets the ${TRACE_NAME} document`,
+  return (what: string, unit: string, maxRatio: number) => ({
+    what,
     unit,
     ours: samples('reconverge', unit),
-    beside: ['Yjs state, raw channel', samples('yjs', unit)],
+    beside: ['Yjs state, raw channel', samples('yjs', unit)] as [string, number[]],
     target: { maxRatio },
-  }))
+  })
 }

@@ -5,9 +5,9 @@ import { parseArgs } from 'node:util'
 import { ROOT } from '../../../scripts/lib/entries.js'
 import { bulk } from '../rows/bulk.ts'
 import { growth } from '../rows/growth.ts'
-import { joining } from '../rows/joining.ts'
+import { joining, joiningFromAfar } from '../rows/joining.ts'
 import { keystroke } from '../rows/keystroke.ts'
-import { lateJoiner } from '../rows/late-joiner.ts'
+import { lateJoiner, lateJoinerOnSlowLink } from '../rows/late-joiner.ts'
 import { longTasks } from '../rows/long-tasks.ts'
 import { manyDocuments } from '../rows/many-documents.ts'
 import { memory } from '../rows/memory.ts'
@@ -16,14 +16,17 @@ import { roundTrip } from '../rows/round-trip.ts'
 import { typing } from '../rows/typing.ts'
 import { judge, toTable } from './figures.ts'
 import { Lab, type Row } from './lab.ts'
+import { Unavailable } from './slow-link.ts'
 import { TRACE_NAME } from './trace.ts'
 
 const ROWS: Record<string, Row> = {
   join: joining,
+  'join-100ms': joiningFromAfar,
   'round-trip': roundTrip,
   keystroke,
   bulk,
   'late-joiner': lateJoiner,
+  'late-joiner-10mbit': lateJoinerOnSlowLink,
   'many-documents': manyDocuments,
   typing,
   reopen,
@@ -54,6 +57,7 @@ Usage: npm run bench -- [ROW...] [--quick] [--json FILE]   rows: ${Object.keys(R
   const setting = describeSetting(quick)
   const figures = []
   const failures = []
+  const skipped = []
   for (const row of names) {
     const lab = new Lab(quick)
     const start = performance.now()
@@ -62,15 +66,19 @@ Usage: npm run bench -- [ROW...] [--quick] [--json FILE]   rows: ${Object.keys(R
       figures.push(...measured.map((figure) => ({ row, ...judge(figure) })))
       console.error(`${row}: ${Math.round((performance.now() - start) / 1000)} s`)
     } catch (error) {
-      failures.push({ row, error: error.message })
-      console.error(`${row} failed:`, error)
+      if (error instanceof Unavailable) skipped.push({ row, reason: error.message })
+      else {
+        failures.push({ row, error: error.message })
+        console.error(`${row} failed:`, error)
+      }
     }
     setting.chromium ??= lab.chromiumVersion
     await lab.close()
   }
   console.log(`\n${toTable(figures)}\n\nMedian (least–most) of interleaved rounds.`)
+  for (const { row, reason } of skipped) console.log(`NOT MEASURED: ${row}, because ${reason}.`)
   for (const [name, value] of Object.entries(setting)) if (value) console.log(`${name}: ${value}`)
-  writeFileSync(json, `${JSON.stringify({ setting, figures, failures }, undefined, 2)}\n`)
+  writeFileSync(json, `${JSON.stringify({ setting, figures, failures, skipped }, undefined, 2)}\n`)
   console.log(`As JSON, with every sample: ${json}`)
   return failures.length > 0 ? 1 : 0
 }

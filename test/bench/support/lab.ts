@@ -7,12 +7,17 @@ import { launchChromium, launchChromiumProfile } from '../../browser/support/lau
 import { serveBundle } from '../../browser/support/site.ts'
 import type { Figure } from './figures.ts'
 import { startNostrRelay } from './nostr-relay.ts'
+import { ADDRESSES, type End, type LinkShape, SlowLink } from './slow-link.ts'
 
 export type Row = (lab: Lab) => Promise<Figure[]>
 
 const QUICK_ROUNDS = 2
 /** The peers' libraries have public hosts as defaults. All are overridden, and no name resolves besides. */
-const FLAGS = ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost']
+const RESOLVER_RULES = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost'
+const FLAGS = [RESOLVER_RULES]
+
+/** Where a row's peers are: the lab itself, which is loopback, or the two ends of a slow link. */
+export type Network = Awaited<ReturnType<Lab['overSlowLink']>>
 
 /** Calls an export of a module in `pages/`. */
 export function call(page: Page, module: string, name: string, ...args: unknown[]) {
@@ -78,6 +83,28 @@ export class Lab {
     return this.#load(await (await this.#browser).newContext())
   }
 
+  /**
+   * Like `servers` and `openPeer`, with a slow link between the host's pages and the guest's. Signaling is at the
+   * host's end, so each signal crosses the link once. Each end loads the page from its own loopback.
+   */
+  async overSlowLink(shape: LinkShape) {
+    const link = this.#keep(new SlowLink())
+    await link.start(shape)
+    const [{ signaling }, site] = [await this.servers(), await this.#serveSite()]
+    const servers = { signaling: await link.expose(signaling, 'host', ADDRESSES.host) }
+    const start = async (end: End) => ({
+      browser: this.#keep(
+        await launchChromium([`${RESOLVER_RULES}, EXCLUDE ${ADDRESSES.host}`], link.chromiumAt(end)),
+      ),
+      url: await link.expose(site.url, end, '127.0.0.1'),
+    })
+    const ends = { host: await start('host'), guest: await start('guest') }
+    return {
+      servers: async () => servers,
+      openPeer: async (end: End) => this.#load(await ends[end].browser.newContext(), ends[end].url),
+    }
+  }
+
   /** A page in a browser of its own, whose IndexedDB is on disk. */
   async openProfile(): Promise<Page> {
     const directory = mkdtempSync(join(tmpdir(), 'reconverge-'))
@@ -98,13 +125,17 @@ export class Lab {
     return part
   }
 
-  async #load(context: BrowserContext): Promise<Page> {
+  #serveSite() {
     const entries = ['test/bench/pages/index.ts']
     this.#site ??= serveBundle({ entries, sdk: false, minify: true }).then((site) => this.#keep(site))
+    return this.#site
+  }
+
+  async #load(context: BrowserContext, url?: string): Promise<Page> {
     this.chromiumVersion = context.browser().version()
     context.on('weberror', (event) => this.#fail(event.error()))
     const page = await context.newPage()
-    await page.goto((await this.#site).url)
+    await page.goto(url ?? (await this.#serveSite()).url)
     return page
   }
 }

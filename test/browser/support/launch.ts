@@ -25,8 +25,8 @@ function chromiumOptions(flags: string[]) {
   return { executablePath: ensureChromium(), args: [...CHROMIUM_FLAGS, ...flags] }
 }
 
-export function launchChromium(flags: string[] = []) {
-  return chromium.launch(chromiumOptions(flags))
+export function launchChromium(flags: string[] = [], executablePath = ensureChromium()) {
+  return chromium.launch({ ...chromiumOptions(flags), executablePath })
 }
 
 /** A browser of its own, whose IndexedDB is on disk in `directory` and outlives it. */
