@@ -6,7 +6,8 @@ import { RateLimit } from '../base/rate-limit.ts'
 import { Retry } from '../base/retry.ts'
 import { type Runtime, randomUint32, Timer } from '../base/runtime.ts'
 import type { Credentials } from '../crypto/credentials.ts'
-import { NOISE_KEY_BYTES, NoiseHandshake } from '../crypto/noise.ts'
+import type { EphemeralKeys } from '../crypto/ephemeral-keys.ts'
+import { NoiseHandshake } from '../crypto/noise.ts'
 import { Channel, type ChannelEnd, type Route } from './channel.ts'
 import { encodeFrame, type Frame, PROTOCOL_VERSION, SESSION_TAG_BYTES } from './frame-codec.ts'
 import {
@@ -35,6 +36,7 @@ export interface Endpoint {
   readonly runtime: Runtime
   readonly localId: string
   readonly credentials: Credentials
+  readonly ephemeralKeys: EphemeralKeys
   readonly autoSync: boolean
   readonly capabilities: ReadonlySet<string>
   readonly report: ReportError
@@ -330,14 +332,14 @@ export class Connection {
   }
 
   #handshake(initiator: boolean, channelId: number): NoiseHandshake {
-    const { runtime, localId, credentials } = this.#endpoint
+    const { localId, credentials, ephemeralKeys } = this.#endpoint
     const [from, to] = initiator ? [localId, this.path.peerId] : [this.path.peerId, localId]
     const prologue = new Writer().string('reconverge').uint(PROTOCOL_VERSION).string(from).string(to)
     return new NoiseHandshake({
       initiator,
       prologue: prologue.uint(channelId).finish(),
       sharedSecret: credentials.channelSecret,
-      ephemeralKey: runtime.randomBytes(NOISE_KEY_BYTES),
+      ...ephemeralKeys.take(),
     })
   }
 

@@ -1,6 +1,8 @@
 import { SdkError } from '../base/errors.ts'
 import type { SessionMultiplexer } from '../channel/session-multiplexer.ts'
 import type { Credentials } from '../crypto/credentials.ts'
+import { EphemeralKeys } from '../crypto/ephemeral-keys.ts'
+import { prepareSignatures } from '../crypto/signatures.ts'
 import { AppMessages } from '../messaging/app-messages.ts'
 import type { MessageKind } from '../overlay/message-kind.ts'
 import { Overlay, type OverlayEvent } from '../overlay/overlay.ts'
@@ -57,6 +59,7 @@ export class SessionNetwork {
       runtime,
       localId,
       credentials,
+      ephemeralKeys: new EphemeralKeys(runtime),
       autoSync: config.autoSync,
       report,
       localPresence: () => presence.localState(),
@@ -115,6 +118,13 @@ export class SessionNetwork {
       tabTransport?.connectedPeers().some((peerId) => this.overlay.neighbours.isExpecting(peerId)) ?? false
     await tabTransport?.greeted
     return this.calls.catchUp(documentId, () => this.#owner.room.isSearching || isExpectingTab())
+  }
+
+  /** Does the part of the next handshake's arithmetic that needs no peer. */
+  prepareHandshake(): void {
+    const { ephemeralKeys, credentials } = this.overlay.endpoint
+    ephemeralKeys.prepare()
+    if (credentials.key) prepareSignatures()
   }
 
   /** False if no path is known. */

@@ -44,6 +44,7 @@ export class SessionRoom {
       onSignalingState: (state) => {
         if (this.#isJoined) this.signaling = state
         onStatusChanged()
+        this.#useTheWait()
       },
       onSearching: (isSearching) => this.#setSearching(isSearching && this.#isJoined),
       onStranger,
@@ -69,9 +70,16 @@ export class SessionRoom {
     this.#handle?.receiveSignal(peerId, signal)
   }
 
+  /** An announcement or an offer is leaving in this task, and its answer is a round trip away. */
+  #useTheWait(): void {
+    if (!this.isSearching || this.signaling !== 'connected') return
+    queueMicrotask(() => this.#owner.network()?.prepareHandshake())
+  }
+
   #setSearching(isSearching: boolean): void {
     if (isSearching === this.isSearching) return
     this.isSearching = isSearching
+    this.#useTheWait()
     // A moment later, since a transport may end its search just before it tells of the link that it found.
     queueMicrotask(() => this.#owner.network()?.calls.advance())
   }

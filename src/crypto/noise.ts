@@ -53,6 +53,8 @@ export interface HandshakeOptions {
   readonly sharedSecret: Uint8Array
   /** 32 random bytes, used once. */
   readonly ephemeralKey: Uint8Array
+  /** That of `ephemeralKey`, if it is known already. */
+  readonly publicKey?: Uint8Array
 }
 
 /** The pattern `-> psk, e` then `<- e, ee`. Each side calls `write` and `read` once, in its order. */
@@ -73,7 +75,7 @@ export class NoiseHandshake {
 
   /** Undefined if the peer's public key is one that no honest peer would send. */
   write(payload: Uint8Array = NO_BYTES): Uint8Array | undefined {
-    const publicKey = x25519.getPublicKey(this.#options.ephemeralKey)
+    const publicKey = this.#options.publicKey ?? x25519.getPublicKey(this.#options.ephemeralKey)
     if (!this.#mixEphemeral(publicKey, !this.#options.initiator)) return undefined
     const ciphertext = seal(this.#key, 0, payload, this.#hash)
     this.#mixHash(ciphertext)
