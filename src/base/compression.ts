@@ -9,6 +9,8 @@ const MIN_BYTES = 512
 const SAMPLE_BYTES = 4096
 /** Base64 shrinks to 0.75, slower than a data channel would carry the difference. */
 const WORTHWHILE_RATIO = 0.72
+/** In a random sample, the number of equal pairs of bytes is within about a hundredth of what is expected. */
+const RANDOM_TOLERANCE = 0.03
 /** Deflate expands at most about 1,032-fold, so one step can overshoot a declared size by 4 MB at most. */
 const INFLATE_STEP_BYTES = 4096
 /** Below this, setting up the platform's inflate takes longer than it saves. */
@@ -19,14 +21,29 @@ export function compress(bytes: Uint8Array): Uint8Array | undefined {
   if (bytes.length < MIN_BYTES) return undefined
   if (bytes.length > 4 * SAMPLE_BYTES) {
     const middle = bytes.length >> 1
-    const sample = deflateSync(bytes.subarray(middle, middle + SAMPLE_BYTES), { level: 1 })
-    if (sample.length > SAMPLE_BYTES * WORTHWHILE_RATIO) return undefined
+    const sample = bytes.subarray(middle, middle + SAMPLE_BYTES)
+    if (looksRandom(sample)) return undefined
+    if (deflateSync(sample, { level: 1 }).length > SAMPLE_BYTES * WORTHWHILE_RATIO) return undefined
   }
   const packed = new Writer()
     .uint(bytes.length)
     .raw(deflateSync(bytes, { level: 3 }))
     .finish()
   return packed.length < bytes.length ? packed : undefined
+}
+
+/** Photos and archives use all byte values about equally often, which is far quicker to see than to deflate. */
+function looksRandom(sample: Uint8Array): boolean {
+  const counts = new Uint16Array(256)
+  let equalPairs = 0
+  for (const byte of sample) {
+    const count = counts[byte] ?? 0
+    equalPairs += count
+    counts[byte] = count + 1
+  }
+  const expected = (sample.length * (sample.length - 1)) / 2 / counts.length
+  // Far fewer pairs than chance would give means a pattern, such as a counter.
+  return Math.abs(equalPairs / expected - 1) < RANDOM_TOLERANCE
 }
 
 /** Undoes `compress`. Throws `LimitExceeded` past `maxBytes`, and `SerializationError` on anything else. */

@@ -19,7 +19,7 @@ const COMPRESSED = 0b1000
 export const FIRST_SIGNAL = 0b1_0000
 
 /** Leaves room for the frame's header and seal, and for wrapping it once more in order to relay it. */
-const PIECE_BYTES = MAX_FRAME_BYTES - 384
+export const PIECE_BYTES = MAX_FRAME_BYTES - 384
 
 /** About what a queued message takes besides its bytes, so that a flood of tiny ones counts too. */
 const OVERHEAD_BYTES = 128

@@ -217,8 +217,8 @@ export class PeerSync {
   async #announceRoot(): Promise<void> {
     const hasNews = this.#hasNews
     this.#hasNews = false
-    // After the first root and after news, documents are about to move, which must not wait for hashing.
-    const isRoutine = this.#announced !== undefined && !hasNews
+    // Hashing contents would hold up documents that are moving, or are about to after a first root or news.
+    const isRoutine = this.#announced !== undefined && !hasNews && !this.requests.isBusy
     const isRepeat = equalBytes(this.#context.index.currentRoot?.subarray(0, ROOT_BYTES), this.#announced)
     const contents = isRoutine && !isRepeat ? await this.contents.digest() : undefined
     const root = (await this.#context.index.refresh()).subarray(0, ROOT_BYTES)

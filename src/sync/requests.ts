@@ -1,13 +1,16 @@
 import { Reader, Writer } from '../base/binary.ts'
-import { NO_BYTES } from '../base/bytes.ts'
+import { concatBytes, NO_BYTES } from '../base/bytes.ts'
 import { type Deferred, deferred } from '../base/deferred.ts'
 import { quote, SdkError, toSdkError } from '../base/errors.ts'
 import { MAX_CLOCKS, MAX_DOCUMENT_BYTES, MAX_OPEN_REQUESTS } from '../base/limits.ts'
+import { PIECE_BYTES } from '../channel/streams.ts'
 import { PART_BYTES, type Request, type RootMessage, type SyncMessage } from './messages.ts'
 
 /** Parts that may be on their way unacknowledged: 10 MB a second at a round trip of 100 ms. */
 const WINDOW_PARTS = 16
 export const WINDOW_BYTES = WINDOW_PARTS * PART_BYTES
+/** With its headers, a part of this size fills four frames. The largest allowed would need a fifth for a few bytes. */
+const SENT_PART_BYTES = 4 * PIECE_BYTES - 32
 /** An item that is no document, and so may come from a reader. The largest lists 1,024 of the longest ids. */
 const MAX_OTHER_ITEM_BYTES = 2 * 1024 * 1024
 
@@ -47,6 +50,11 @@ export class Requests {
 
   constructor(owner: RequestsOwner) {
     this.#owner = owner
+  }
+
+  /** Some request, of either end, is yet to be answered in full. */
+  get isBusy(): boolean {
+    return this.#asked.size + this.#answering.size > 0
   }
 
   /** Yields the response's items. `onPart` hears how much of the next item has come, from 0 to 1. */
@@ -144,9 +152,10 @@ export class Requests {
       for await (const item of this.#owner.answer(request)) {
         part.uint(item.length)
         let rest = item
-        while (part.length + rest.length >= PART_BYTES - ITEM_HEADER_BYTES) {
-          const room = PART_BYTES - part.length
-          await this.#sendPart(id, answering, part.raw(rest.subarray(0, room)).finish())
+        while (part.length + rest.length >= SENT_PART_BYTES - ITEM_HEADER_BYTES) {
+          const room = SENT_PART_BYTES - part.length
+          const piece = rest.subarray(0, room)
+          await this.#sendPart(id, answering, part.length === 0 ? piece : part.raw(piece).finish())
           part = new Writer()
           rest = rest.subarray(room)
         }
@@ -182,8 +191,9 @@ const ITEM_HEADER_BYTES = 8
 /** Finds the items in a run of parts. It holds only what has come, whatever length is declared. */
 class ItemJoiner {
   readonly #maxBytes: number
-  /** A copy, since a view would keep alive the whole message that it came in. */
-  #item = new Writer()
+  #pieces: Uint8Array[] = []
+  /** Small pieces are gathered here, since a view would keep alive the whole message that it came in. */
+  #small = new Writer()
   #declared = 0
   #missing = 0
 
@@ -200,17 +210,23 @@ class ItemJoiner {
     while (reader.remaining > 0) {
       if (this.#missing === 0) {
         this.#declared = reader.uint(this.#maxBytes)
-        this.#item = new Writer()
         this.#missing = this.#declared
       }
       const piece = reader.raw(Math.min(this.#missing, reader.remaining))
-      this.#item.raw(piece)
       this.#missing -= piece.length
-      if (this.#missing === 0) yield this.#item.finish()
+      if (piece.length < PIECE_BYTES || 2 * piece.length < piece.buffer.byteLength) this.#small.raw(piece)
+      else this.#pieces.push(this.#takeSmall(), piece)
+      if (this.#missing === 0) yield concatBytes([...this.#pieces.splice(0), this.#takeSmall()])
     }
   }
 
   end(): void {
     if (this.#missing > 0) throw new Reader(NO_BYTES, 'A response').malformed('it is cut off')
+  }
+
+  #takeSmall(): Uint8Array {
+    const bytes = this.#small.finish()
+    this.#small = new Writer()
+    return bytes
   }
 }
