@@ -1,13 +1,11 @@
-import type { Delta } from 'quill'
+import type { Delta, Op } from 'quill'
 import type * as Y from 'yjs'
 import type { Mark } from '../../documents/rich-text/markers.ts'
 import { type Run, readRuns } from '../../documents/rich-text/runs.ts'
 import { EMBEDDED_OBJECT } from '../../documents/text/positions.ts'
 import { textDifference } from '../../documents/text/text-difference.ts'
 import { attributeOf, type QuillFormats } from './formats.ts'
-
-/** Quill turns a carriage return into a line break or drops it. This holds its position and shows nothing. */
-const CARRIAGE_RETURN_STAND_IN = '\u200B'
+import { CARRIAGE_RETURN_STAND_IN } from './line-ends.ts'
 
 export interface Contents {
   readonly delta: Delta
@@ -17,21 +15,33 @@ export interface Contents {
 
 /** The document as this editor shows it. It depends on the document alone, so peers see the same. */
 export function contentsOf(ytext: Y.Text, formats: QuillFormats): Contents {
-  const delta = formats.newDelta()
+  const ops: Op[] = []
   const missingBreaks: number[] = []
   let line: Run[] = []
+
+  // `Delta.insert` does the same, but makes a deep copy of every part.
+  const add = (insert: string | Record<string, unknown>, attributes?: Record<string, unknown>): void => {
+    const last = ops.at(-1)
+    if (
+      typeof insert === 'string' &&
+      typeof last?.insert === 'string' &&
+      areSame(last.attributes, attributes)
+    )
+      last.insert += insert
+    else ops.push(attributes ? { insert, attributes } : { insert })
+  }
 
   const endLine = (marks: readonly Mark[]): void => {
     const lineFormats = attributesOf(marks, formats, 'line')
     // A code block takes nothing but plain text.
-    const isCode = 'code-block' in lineFormats
+    const isCode = lineFormats && 'code-block' in lineFormats
     for (const { text, marks, embed } of line) {
-      if (isCode) delta.insert(text)
+      if (isCode) add(text)
       else if (formats.scopeOfEmbed(embed))
-        delta.insert({ ...(embed as object) }, attributesOf(marks, formats, 'inline', true))
-      else delta.insert(text, attributesOf(marks, formats, 'inline'))
+        add({ ...(embed as object) }, attributesOf(marks, formats, 'inline', true))
+      else add(text, attributesOf(marks, formats, 'inline'))
     }
-    delta.insert('\n', lineFormats)
+    add('\n', lineFormats)
     line = []
   }
 
@@ -41,7 +51,7 @@ export function contentsOf(ytext: Y.Text, formats: QuillFormats): Contents {
         missingBreaks.push(run.start)
         endLine([])
       }
-      delta.insert({ ...(run.embed as object) }, attributesOf(run.marks, formats, 'line', true))
+      add({ ...(run.embed as object) }, attributesOf(run.marks, formats, 'line', true))
       continue
     }
     const texts = run.text.replaceAll('\r', CARRIAGE_RETURN_STAND_IN).split('\n')
@@ -50,11 +60,11 @@ export function contentsOf(ytext: Y.Text, formats: QuillFormats): Contents {
       if (text !== '') line.push({ ...run, text })
     })
   }
-  if (line.length > 0 || typeof delta.ops.at(-1)?.insert !== 'string') {
+  if (line.length > 0 || typeof ops.at(-1)?.insert !== 'string') {
     missingBreaks.push(ytext.length)
     endLine([])
   }
-  return { delta, missingBreaks }
+  return { delta: formats.newDelta(ops), missingBreaks }
 }
 
 /** The newest mark wins its format, and the newest line type wins over the others. */
@@ -63,7 +73,8 @@ function attributesOf(
   formats: QuillFormats,
   wanted: 'inline' | 'line',
   isEmbed = false,
-): Record<string, unknown> {
+): Record<string, unknown> | undefined {
+  if (marks.length === 0) return undefined
   const attributes = new Map<string, [string, unknown]>()
   for (const { mark } of marks) {
     const attribute = attributeOf(mark)
@@ -77,7 +88,7 @@ function attributesOf(
     const group = scope === 'lineType' ? '' : name
     if (fits && !attributes.has(group)) attributes.set(group, attribute)
   }
-  return Object.fromEntries(attributes.values())
+  return attributes.size > 0 ? Object.fromEntries(attributes.values()) : undefined
 }
 
 /** One code unit for each position. */
@@ -96,4 +107,27 @@ export function textChange(from: Delta, to: Delta, formats: QuillFormats): Delta
     change.delete(remove)
   }
   return change
+}
+
+/** The change from one content to another, formats included. Only the part between their equal ends is compared. */
+export function changeBetween({ ops: from }: Delta, { ops: to }: Delta, formats: QuillFormats): Delta {
+  const isSame = (a: Op | undefined, b: Op | undefined): boolean =>
+    areSame(a?.insert, b?.insert) && areSame(a?.attributes, b?.attributes)
+  const shortest = Math.min(from.length, to.length)
+  let [head, tail] = [0, 0]
+  while (head < shortest && isSame(from[head], to[head])) head++
+  while (head + tail < shortest && isSame(from.at(-1 - tail), to.at(-1 - tail))) tail++
+  const shown = formats.newDelta(from.slice(head, from.length - tail))
+  const wanted = formats.newDelta(to.slice(head, to.length - tail))
+  const text = textChange(shown, wanted, formats)
+  const change = text.compose(shown.compose(text).diff(wanted))
+  const start = formats.newDelta(from.slice(0, head)).length()
+  return formats.newDelta().retain(start).concat(change).chop()
+}
+
+/** Looks one level deep, which is all that most formats and embeds have. */
+function areSame(a: Op['insert'], b: Op['insert']): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object') return a === b
+  const keys = Object.keys(a)
+  return keys.length === Object.keys(b).length && keys.every((key) => a[key] === b[key])
 }

@@ -22,7 +22,8 @@ export function anchorsOf(
 ): Anchors {
   const at = (position: number, sticksLeft: boolean): Y.RelativePosition =>
     Y.createRelativePositionFromTypeIndex(ytext, Math.min(position, ytext.length), sticksLeft ? -1 : 0)
-  return { anchor: at(index, endSticksLeft && length === 0), head: at(index + length, endSticksLeft) }
+  const head = at(index + length, endSticksLeft)
+  return { anchor: length === 0 ? head : at(index, false), head }
 }
 
 /** Undefined while the text that they point at hasn't arrived. */

@@ -1,5 +1,5 @@
 import type Quill from 'quill'
-import type { Delta, Parchment } from 'quill'
+import type { Delta, Op, Parchment } from 'quill'
 import type { JsonValue } from '../../base/json.ts'
 import type { MarkType } from '../../documents/rich-text/marks.ts'
 
@@ -22,8 +22,8 @@ export class QuillFormats {
     this.#parchment = this.#Quill.import('parchment')
   }
 
-  newDelta(): Delta {
-    return new (this.#Quill.import('delta'))()
+  newDelta(ops: Op[] = []): Delta {
+    return new (this.#Quill.import('delta'))(ops)
   }
 
   isRegistered(name: string): boolean {

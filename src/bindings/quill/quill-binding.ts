@@ -2,9 +2,11 @@ import type Quill from 'quill'
 import type { Delta } from 'quill'
 import { quote, toSdkError } from '../../base/errors.ts'
 import type { RichTextDoc } from '../../documents/rich-text/rich-text-doc.ts'
-import { contentsOf, textChange } from './contents.ts'
+import { unfinishedTransactions } from '../../replica/yjs-internals.ts'
+import { type Contents, changeBetween, contentsOf } from './contents.ts'
 import { type Anchors, anchorsOf, RemoteCursors, type Selection, selectionOf } from './cursors.ts'
 import { QuillFormats } from './formats.ts'
+import { passStandIn } from './line-ends.ts'
 import { writeChange } from './write-change.ts'
 
 /** Quill may need a second try, as when a line's old type refused the formats of its text. */
@@ -26,6 +28,10 @@ export class QuillBinding {
   #nextChangeIsOurs = false
   #selection: Anchors | undefined
   #lastRendered: Delta | undefined
+  /** Counts the transactions that changed the text. */
+  #version = 0
+  /** How that version shows. While the editor matches it, `delta` is the very object that the editor holds. */
+  #known: (Contents & { readonly version: number }) | undefined
 
   constructor(quill: Quill, doc: RichTextDoc) {
     this.#quill = quill
@@ -39,6 +45,8 @@ export class QuillBinding {
     quill.update()
     quill.on('editor-change', this.#onEditorChange)
     quill.on('composition-end', this.#renderSoon)
+    quill.root.addEventListener('keydown', this.#onKeyDown, true)
+    doc.ytext.observe(this.#onTextChanged)
     this.#unsubscribe = doc.subscribe(() => {
       this.#isBehind = true
       this.#render()
@@ -53,6 +61,8 @@ export class QuillBinding {
     this.#unsubscribe()
     quill.off('editor-change', this.#onEditorChange)
     quill.off('composition-end', this.#renderSoon)
+    quill.root.removeEventListener('keydown', this.#onKeyDown, true)
+    this.#doc.ytext.unobserve(this.#onTextChanged)
     Reflect.deleteProperty(quill.history, 'change')
     quill.history.ignoreChange = false
     if (!this.#doc.view.isEditable) quill.enable(this.#wasEnabled)
@@ -68,9 +78,34 @@ export class QuillBinding {
     } else if (this.#nextChangeIsOurs) this.#nextChangeIsOurs = false
     else {
       this.#selection = undefined
-      this.#guarded('recorded', () => writeChange(this.#doc, this.#formats, change as Delta, before as Delta))
+      this.#guarded('recorded', () => this.#write(change as Delta, before as Delta))
       this.#renderSoon()
     }
+  }
+
+  readonly #onKeyDown = (event: KeyboardEvent): void => passStandIn(this.#quill, event)
+
+  readonly #onTextChanged = (): void => {
+    this.#version++
+  }
+
+  /** Reading the whole document for each letter would make typing slow in a long one. */
+  #write(change: Delta, before: Delta): void {
+    const version = this.#version + 1
+    const { delta } = this.#quill.editor
+    const isPlain = writeChange(this.#doc, this.#formats, change, before, this.#contents())
+    if (!isPlain || this.#version !== version) return
+    const { length } = this.#doc
+    this.#known = { version, delta, missingBreaks: delta.length() > length ? [length] : [] }
+  }
+
+  #contents(): Contents {
+    const { ydoc, ytext } = this.#doc
+    // A transaction is counted only when it ends.
+    if (unfinishedTransactions(ydoc).length > 0) return contentsOf(ytext, this.#formats)
+    if (this.#known?.version !== this.#version)
+      this.#known = { ...contentsOf(ytext, this.#formats), version: this.#version }
+    return this.#known
   }
 
   /** Quill is in the middle of its own update when it tells of a change. */
@@ -107,12 +142,13 @@ export class QuillBinding {
   }
 
   #showContents(): void {
-    for (let pass = 0; pass < MAX_RENDER_PASSES; pass++) {
-      const shown = this.#quill.getContents()
-      const wanted = contentsOf(this.#doc.ytext, this.#formats).delta
-      const text = textChange(shown, wanted, this.#formats)
-      const change = text.compose(shown.compose(text).diff(wanted))
-      if (change.ops.length === 0) return
+    for (let pass = 0; pass <= MAX_RENDER_PASSES; pass++) {
+      const shown = this.#quill.editor.delta
+      const wanted = this.#contents()
+      if (shown === wanted.delta) return
+      const change = changeBetween(shown, wanted.delta, this.#formats)
+      if (change.ops.length === 0 && wanted === this.#known) this.#known = { ...this.#known, delta: shown }
+      if (change.ops.length === 0 || pass === MAX_RENDER_PASSES) return
       if (pass === 0) this.#lastRendered = change
       this.#nextChangeIsOurs = true
       try {

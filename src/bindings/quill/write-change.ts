@@ -6,18 +6,34 @@ import { checkMark, type MarkType, markOfAttribute, sameMark } from '../../docum
 import type { RichTextDoc } from '../../documents/rich-text/rich-text-doc.ts'
 import { EMBEDDED_OBJECT } from '../../documents/text/positions.ts'
 import { KEYSTROKE_LENGTH } from '../../documents/text/text-handle.ts'
-import { contentsOf, textChange } from './contents.ts'
+import { type Contents, textChange, textOf } from './contents.ts'
 import { attributeOf, type QuillFormats } from './formats.ts'
+import { keepLineEndsWhole } from './line-ends.ts'
 
 type Attributes = Record<string, unknown>
 
-/** Makes an edit that Quill made to its contents `before` in the document, as one transaction. */
-export function writeChange(doc: RichTextDoc, formats: QuillFormats, made: Delta, before: Delta): void {
+/** A line end, an embedded object, or half a surrogate pair. */
+const NOT_PLAIN = /[\r\n\uFFFC\p{Surrogate}]/u
+
+/**
+ * Makes an edit that Quill made to its contents `before` in the document, as one transaction. `current` is what the
+ * document shows as. Returns true for plain typing, after which the editor is sure to show the document as it is.
+ */
+export function writeChange(
+  doc: RichTextDoc,
+  formats: QuillFormats,
+  made: Delta,
+  before: Delta,
+  { delta: current, missingBreaks }: Contents,
+): boolean {
   doc.view.checkEditable()
   checkEditSize('The edit', utf8(JSON.stringify(made.ops)).length)
-  const { delta: current, missingBreaks } = contentsOf(doc.ytext, formats)
+  const text = textOf(current)
   // The editor lags behind the document while an input method composes.
-  const change = textChange(before, current, formats).transform(made, false)
+  const caughtUp = before === current ? made : textChange(before, current, formats).transform(made, false)
+  const change = keepLineEndsWhole(caughtUp, text, formats)
+  const isPlain =
+    change === made && missingBreaks.every((it) => it === doc.length) && staysInLine(change, text)
   const isKeystroke = change.ops.every((op) =>
     op.retain ? !op.attributes : (op.delete ?? lengthOf(op.insert)) <= KEYSTROKE_LENGTH,
   )
@@ -27,16 +43,28 @@ export function writeChange(doc: RichTextDoc, formats: QuillFormats, made: Delta
     (transaction) => {
       const writer = new ChangeWriter(doc, formats, new MarkWriter(doc.ytext, transaction))
       // Quill's last line break is written only when it matters, or peers who start together would each add one.
-      let lacksLastBreak = missingBreaks.at(-1) === doc.length && reach < current.length()
+      let lacksLastBreak = missingBreaks.at(-1) === doc.length && reach < text.length
       for (const position of missingBreaks.slice(0, lacksLastBreak ? -1 : undefined).reverse()) {
         writer.insert(position, '\n', {})
       }
       writer.apply(change)
-      lacksLastBreak &&= doc.getText().endsWith('\n')
+      lacksLastBreak &&= reach >= text.length - 1 && doc.getText().endsWith('\n')
       if (lacksLastBreak) writer.insert(doc.length, '\n', {})
     },
     isKeystroke ? 'keystroke' : 'step',
   )
+  return isPlain
+}
+
+/** Whether it only adds and removes characters that show as they are stored, and that change no line's format. */
+function staysInLine(change: Delta, text: string): boolean {
+  let position = 0
+  return change.ops.every(({ insert, retain, delete: length, attributes }) => {
+    if (insert !== undefined) return typeof insert === 'string' && !NOT_PLAIN.test(insert)
+    const start = position
+    position += length ?? lengthOf(retain)
+    return length ? !NOT_PLAIN.test(text.slice(start, position)) : typeof retain === 'number' && !attributes
+  })
 }
 
 class ChangeWriter {

@@ -11,6 +11,7 @@ import { lateJoiner, lateJoinerOnSlowLink } from '../rows/late-joiner.ts'
 import { longTasks } from '../rows/long-tasks.ts'
 import { manyDocuments } from '../rows/many-documents.ts'
 import { memory } from '../rows/memory.ts'
+import { quill } from '../rows/quill.ts'
 import { reopen } from '../rows/reopen.ts'
 import { roundTrip } from '../rows/round-trip.ts'
 import { typing } from '../rows/typing.ts'
@@ -29,12 +30,13 @@ const ROWS: Record<string, Row> = {
   'late-joiner-10mbit': lateJoinerOnSlowLink,
   'many-documents': manyDocuments,
   typing,
+  quill,
   reopen,
   memory,
   growth,
   'long-tasks': longTasks,
 }
-const PACKAGES = ['yjs', 'y-webrtc', 'y-indexeddb', 'trystero', '@automerge/automerge-repo']
+const PACKAGES = ['yjs', 'y-webrtc', 'y-indexeddb', 'y-quill', 'trystero', '@automerge/automerge-repo']
 const OPTIONS = {
   quick: { type: 'boolean', default: false },
   json: { type: 'string', default: 'bench-results.json' },

@@ -152,6 +152,44 @@ test('what Quill has no format for stays in the document, and keeps its position
   ])
 })
 
+test.each([
+  [['End', '+', '+'], 'one++\r\ntwo'],
+  [['End', 'Backspace'], 'on\r\ntwo'],
+  [['End', 'Delete'], 'onetwo'],
+  [['End', 'ArrowLeft', '+'], 'on+e\r\ntwo'],
+  [['End', 'Enter', '+'], 'one\n+\r\ntwo'],
+  [['End', 'ArrowRight', 'Backspace'], 'onetwo'],
+  [['ArrowRight', 'ArrowRight', 'Delete'], 'onetwo'],
+  [['ArrowRight', 'ArrowRight', 'ArrowRight', '+'], 'one\r\n+two'],
+  [['Shift+End', '+'], 'o+\r\ntwo'],
+  [['Shift+End', 'Backspace'], 'o\r\ntwo'],
+])('CR LF is one line end to the keys %j', async (keys, text) => {
+  const { page, select, expectBoth } = await openPair('one\r\ntwo')
+  await select('a', 1, 0)
+  for (const key of keys) await page.keyboard.press(key)
+  await expectBoth([{ insert: `${text.replaceAll('\r', '\u200B')}\n` }])
+  expect(await page.evaluate('b.doc.getText()')).toBe(text)
+})
+
+test('text from an input method, a paste or code goes before CR LF too', async () => {
+  const { page, select } = await openPair('one\r\ntwo')
+  await select('a', 4, 0)
+  await page.keyboard.insertText('日')
+  await page.evaluate(`a.quill.setSelection(5, 0, 'user'); paste(a.quill, '<b>P</b>')`)
+  await page.evaluate(`a.quill.insertText(6, 'C')`)
+  await page.keyboard.type('!')
+  expect(await page.evaluate('b.doc.getText()')).toMatch(/^one日P(C!|!C)\r\ntwo$/)
+})
+
+test('typing stays in its place among edits of the document in the same transaction or in an observer', async () => {
+  const { page, expectBoth } = await openPair('ab')
+  await page.evaluate(`a.doc.transact(() => { a.doc.insert(0, '12'); a.quill.insertText(1, 'X') })`)
+  await expectBoth([{ insert: '12aXb\n' }])
+  await page.evaluate(`a.doc.ytext.observe(() => a.doc.length === 6 && a.doc.insert(0, '0'))
+    a.quill.insertText(0, 'Y'); a.quill.insertText(6, 'Z')`)
+  await expectBoth([{ insert: '0Y12aXbZ\n' }])
+})
+
 test('a subscriber or a Quill listener may answer an edit with another', async () => {
   const { page, select, expectBoth } = await openPair()
   await page.evaluate(`
