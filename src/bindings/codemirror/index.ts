@@ -5,6 +5,7 @@ import type * as Y from 'yjs'
 import { invalidArgument } from '../../base/arguments.ts'
 import { SdkError } from '../../base/errors.ts'
 import type { TextDoc } from '../../documents/text/text-doc.ts'
+import { exactLines } from './line-ends.ts'
 
 /**
  * Makes `view` show and edit `doc`, in place of its own text, with others' cursors. Undo keys take back only
@@ -45,12 +46,6 @@ function compartmentOf(view: EditorView): Compartment {
   if (!BINDING.get(view.state)) view.dispatch({ effects: StateEffect.appendConfig.of(BINDING.of([])) })
   return BINDING
 }
-
-/** CodeMirror would count a peer's CR LF as one position, and every later edit would land in the wrong place. */
-const exactLines: Extension = [
-  Prec.highest(EditorState.lineSeparator.of('\n')),
-  EditorView.clipboardInputFilter.of((text) => text.replace(/\r\n?/g, '\n')),
-]
 
 /** An editor can't take a change during its own update, so subscribers, who may edit, hear of it afterwards. */
 function lifeCycle(doc: TextDoc): Extension {

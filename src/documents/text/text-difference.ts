@@ -1,6 +1,7 @@
 // Whatever a difference deletes and inserts again is doubled when two peers do so at once. So all that stays must
 // be recognised: first whole lines, then whole words, which keeps neighbouring edits apart, and last characters.
 
+import { detached } from '../detached.ts'
 import { align, depthFor, GONE } from './alignment.ts'
 import { type Hunk, tidyHunks } from './hunks.ts'
 import {
@@ -45,7 +46,7 @@ export function textDifference(before: string, after: string): Splice[] {
   return new Comparison(before, after).hunks().map(({ oldFrom, oldTo, newFrom, newTo }) => ({
     position: newFrom,
     remove: oldTo - oldFrom,
-    insert: after.slice(newFrom, newTo),
+    insert: detached(after.slice(newFrom, newTo)),
   }))
 }
 

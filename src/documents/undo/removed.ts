@@ -2,6 +2,7 @@
 // document that could reach a peer, and shares no state with an app's own `Y.UndoManager`.
 
 import * as Y from 'yjs'
+import { toWellFormed } from '../../base/bytes.ts'
 import {
   type Content,
   firstItem,
@@ -11,6 +12,7 @@ import {
   type SharedType,
   structsBetween,
 } from '../../replica/yjs-internals.ts'
+import { detached } from '../detached.ts'
 import { type IdRange, itemsIn, type Renaming } from './id-ranges.ts'
 
 /** Roughly what a small object and the reference to it take. */
@@ -155,6 +157,8 @@ function partOf(whole: Removed, offset: number, range: IdRange): Removed {
 }
 
 function slice(content: Content, from: number, to: number): Content {
+  if (content instanceof Y.ContentString)
+    return new Y.ContentString(detached(toWellFormed(content.str.slice(from, to))))
   if (content instanceof Y.ContentAny) return new Y.ContentAny(content.arr.slice(from, to))
   const copy = content.copy()
   const rest = from > 0 ? copy.splice(from) : copy

@@ -130,6 +130,29 @@ describe('bindCodeMirror', () => {
     await expect.poll(() => page.evaluate('bob.doc.getText()')).toBe('a\r\nb\rc!x\ny')
   })
 
+  test('treats CR LF as one line end', async () => {
+    const page = await open('codemirror')
+    for (const [keys, text] of [
+      ['End + +', 'one++\r\ntwo'],
+      ['End Backspace', 'on\r\ntwo'],
+      ['End Delete', 'onetwo'],
+      ['End ArrowRight +', 'one\r\n+two'],
+      ['End ArrowRight ArrowLeft +', 'one+\r\ntwo'],
+      ['End ArrowRight Backspace', 'onetwo'],
+      ['End Shift+ArrowRight +', 'one+two'],
+      ['Shift+End +', '+\r\ntwo'],
+    ]) {
+      await page.evaluate(() => {
+        const { doc, view } = window.ada
+        doc.setText('one\r\ntwo')
+        view.focus()
+        view.dispatch({ selection: { anchor: 0 } })
+      })
+      for (const key of keys.split(' ')) await page.keyboard.press(key, { delay: 30 })
+      await expect.poll(() => page.evaluate('bob.doc.getText()'), { message: keys }).toBe(text)
+    }
+  })
+
   test('stays in step when a subscriber edits in answer to typing', async () => {
     const page = await open('codemirror')
     await page.evaluate(() => {
