@@ -1,4 +1,3 @@
-import { invalidArgument } from './arguments.ts'
 import { quote, SdkError } from './errors.ts'
 import { MAX_JSON_DEPTH } from './limits.ts'
 
@@ -17,26 +16,57 @@ export function checkJson(
   path: readonly (string | number)[] = [],
 ): asserts value is JsonValue {
   const trail = [...path]
-  const ancestors = new Set<unknown>()
+  const ancestors: unknown[] = []
   const place = (): string => (trail.length > 0 ? `${name} at ${quote(trail.join('.'))}` : name)
+  const fail = (problem: string): never => {
+    throw new SdkError('InvalidArgument', `${place()} ${problem}`)
+  }
 
   const visit = (item: unknown): void => {
-    if (trail.length > MAX_JSON_DEPTH) {
-      throw new SdkError('InvalidArgument', `${place()} is nested more than ${MAX_JSON_DEPTH} levels deep`)
-    }
+    if (trail.length > MAX_JSON_DEPTH) fail(`is nested more than ${MAX_JSON_DEPTH} levels deep`)
     if (item === null || typeof item === 'string' || typeof item === 'boolean' || Number.isFinite(item))
       return
-    if (!Array.isArray(item) && !isPlainObject(item)) throw invalidArgument(place(), 'plain JSON data', item)
-    if (ancestors.has(item)) throw new SdkError('InvalidArgument', `${place()} contains itself`)
-    ancestors.add(item)
-    for (const [key, child] of Array.isArray(item) ? item.entries() : Object.entries(item)) {
-      trail.push(key)
-      visit(child)
-      trail.pop()
-    }
-    ancestors.delete(item)
+    if (ancestors.includes(item)) fail('contains itself')
+    ancestors.push(item)
+    if (Array.isArray(item)) for (let index = 0; index < item.length; index++) enter(index, item[index])
+    else if (isPlainObject(item)) for (const key of Object.keys(item)) enter(key, item[key])
+    else fail(`must be plain JSON data, but is ${typeAndAdvice(item)}`)
+    ancestors.pop()
+  }
+  const enter = (key: string | number, child: unknown): void => {
+    trail.push(key)
+    visit(child)
+    trail.pop()
   }
   visit(value)
+}
+
+/** What to store in place of the types that people try. */
+const ADVICE: Readonly<Record<string, string>> = {
+  BigInt: 'Use a number, or String(value)',
+  Date: 'Use date.toISOString() or date.getTime()',
+  Map: 'Use Object.fromEntries(map)',
+  Set: 'Use [...set]',
+  URL: 'Use url.href',
+  RegExp: 'Use its source and flags, as strings',
+  Promise: 'Await it first',
+}
+const BINARY_ADVICE = 'Use a base64 string for a few bytes, and keep larger ones outside the JSON'
+
+function typeAndAdvice(value: unknown): string {
+  if (value === undefined) return 'undefined. Use null, or leave the field out'
+  if (typeof value === 'number') return `${value}. Use null or a string`
+  if (typeof value === 'function' || typeof value === 'symbol') return `a ${typeof value}`
+  // The tag tells built-in types apart in every realm, and is "Object" for the app's own classes.
+  const tag = Object.prototype.toString.call(value).slice('[object '.length, -1)
+  if (tag === 'Object') {
+    const name: unknown = Object.getPrototypeOf(value)?.constructor?.name
+    const kind = typeof name === 'string' && name !== '' ? quote(name) : 'a class'
+    return `an instance of ${kind}. Copy its fields into a plain object`
+  }
+  const isBinary = ArrayBuffer.isView(value) || /^(Blob|File|(Shared)?ArrayBuffer)$/.test(tag)
+  const advice = isBinary ? BINARY_ADVICE : (ADVICE[tag] ?? 'Copy what you need into a plain object')
+  return `${/^[AEIO]/.test(tag) ? 'an' : 'a'} ${tag}. ${advice}`
 }
 
 /** True for `{}` and `Object.create(null)` of any realm; false for dates, maps and class instances. */

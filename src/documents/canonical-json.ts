@@ -10,6 +10,20 @@ export function canonicalJson(value: JsonValue): string {
   return `{${fields.join(',')}}`
 }
 
+/** Whether both have the same canonical JSON. Parts that are the same object cost nothing. */
+export function equalJson(a: JsonValue | undefined, b: JsonValue | undefined): boolean {
+  if (Object.is(a, b)) return true
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false
+  if (isList(a) || isList(b)) {
+    return isList(a) && isList(b) && a.length === b.length && a.every((it, at) => equalJson(it, b[at]))
+  }
+  const keys = Object.keys(a)
+  return (
+    keys.every((key) => Object.hasOwn(b, key) && equalJson(a[key], b[key])) &&
+    keys.length === Object.keys(b).length
+  )
+}
+
 /** `Array.isArray` doesn't narrow read-only arrays. */
 export function isList(value: unknown): value is readonly JsonValue[] {
   return Array.isArray(value)

@@ -38,7 +38,7 @@ export interface UndoSteps<Step> {
    * Takes `step` back by editing the document, inside the running `transaction`. Peers may have edited since, and
    * their edits must stay. A step is reverted at most once, after all later steps on its stack.
    *
-   * @returns False if nothing was left to take back and nothing was edited. The next step is then tried.
+   * @returns False to have the next step tried as well. It must then have edited nothing.
    */
   revert(step: Step, transaction: Y.Transaction, direction: UndoStep): boolean
   /** About how many bytes of memory `step` holds. It is asked after every `capture`, so keep a running total. */
@@ -58,13 +58,11 @@ const NOTHING: Entry = { steps: [], bytes: 0 }
 
 /** Undo and redo of a view's own edits, grouped by the runtime's clock and by `beginGroup`. */
 export class UndoHistory {
-  /** A kind sets this to keep an item that peers' edits depend on when its creation is undone. */
-  spares: (item: Y.Item) => boolean = () => false
   /** Hears of each `undo()` and `redo()` before it runs. */
   beforeStep: (direction: UndoStep) => void = () => {}
   readonly #doc: Y.Doc
   readonly #runtime: Runtime
-  readonly #items = new ItemSteps((item) => this.spares(item))
+  readonly #items = new ItemSteps()
   readonly #recorders: UndoSteps<unknown>[] = [this.#items]
   readonly #stacks: Record<UndoStep, Entry[]> = { undo: [], redo: [] }
   /** The entry that the next edit may join. */
@@ -147,14 +145,15 @@ export class UndoHistory {
     const onto = this.#stacks[direction === 'undo' ? 'redo' : 'undo']
     if (from.length === 0) return
     this.#endStep()
+    const waiting = onto.length
     try {
       this.#doc.transact((transaction) => {
         this.#reverting = { transaction, onto }
         for (let entry = from.pop(); entry; entry = from.pop()) {
           if (entry === NOTHING || this.#revert(entry, transaction, direction)) return
         }
-        if (direction === 'undo' && onto.length > 0) onto.push(NOTHING)
       }, this)
+      if (direction === 'undo' && waiting > 0 && onto.length === waiting) onto.push(NOTHING)
     } finally {
       if (this.#reverting) this.#endReverting()
     }

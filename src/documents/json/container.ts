@@ -1,70 +1,70 @@
-import type { JsonValue } from '../../base/json.ts'
+import type { JsonObject, JsonValue } from '../../base/json.ts'
 import { MAX_JSON_DEPTH } from '../../base/limits.ts'
-import { compareText } from '../canonical-json.ts'
+import { isList } from '../canonical-json.ts'
+import {
+  type Entry as AnyEntry,
+  byKey,
+  byPosition,
+  type EntryOrder,
+  EntryTable,
+  findEntry,
+  valueOfEntry,
+} from './entry-table.ts'
 import { listIndex } from './path.ts'
 import type { RecordSet } from './record-set.ts'
-import { isContainer, type JsonRecord, ROOT_ID } from './records.ts'
+import { isContainer, isUndone, type JsonRecord } from './records.ts'
 import { resolveSlot, type Slot } from './slot.ts'
+import type { Reading, StoredContainer } from './stored-container.ts'
 
-/** A field or element that is there. */
-export interface Entry {
-  readonly key: string
-  readonly slot: Slot
-  readonly child: Container | undefined
-}
-
-/** With more changed slots than this, sorting anew is cheaper than moving entries one by one. */
-const MAX_SPLICES = 64
+export type Entry = AnyEntry<Container>
 
 /**
  * An object or list as readers see it: the union of the stored containers that peers put at its path.
- * It recomputes only the slots that changed, and only when it is read.
+ * A small one keeps only its value. A large one keeps its entries too, so that an edit costs little.
  */
-export class Container {
+export class Container implements Reading {
   readonly isList: boolean
   readonly #records: RecordSet
-  /** For each stored container, where it shows. Shared by the whole tree. */
-  readonly #owners: Map<string, Container>
-  readonly #parent: Container | undefined
-  readonly #key: string
+  readonly #parts: readonly StoredContainer[]
   readonly #depth: number
-  #ids: ReadonlySet<string> = new Set()
-  readonly #byKey = new Map<string, Entry>()
-  #sorted: Entry[] = []
-  /** Parallel to `#sorted`, but behind it for `#staleKeys`. */
-  #values: (JsonValue | undefined)[] = []
-  readonly #changedKeys = new Set<string>()
-  readonly #staleKeys = new Set<string>()
-  #frozen: JsonValue | undefined
+  #table: EntryTable<Container> | undefined
+  #value: JsonValue = null
+  #isStale = true
 
   static root(records: RecordSet): Container {
-    const root = new Container(records, false, undefined, '')
-    records.onChange = (parent, key) => {
-      const owner = root.#owners.get(parent)
-      if (owner) owner.#markChanged(key)
-    }
-    root.#setIds(new Set([ROOT_ID]))
-    return root
+    return new Container(records, [records.root], false, 0)
   }
 
-  private constructor(records: RecordSet, isList: boolean, parent: Container | undefined, key: string) {
+  private constructor(records: RecordSet, parts: readonly StoredContainer[], isList: boolean, depth: number) {
     this.isList = isList
     this.#records = records
-    this.#owners = parent ? parent.#owners : new Map()
-    this.#parent = parent
-    this.#key = key
-    this.#depth = parent ? parent.#depth + 1 : 0
+    this.#parts = parts
+    this.#depth = depth
+    for (const part of parts) part.reading = this
+  }
+
+  markChanged(key: string): void {
+    this.#isStale = true
+    this.#table?.markChanged(key)
   }
 
   /** Fields by key, or elements by position. */
   get entries(): readonly Entry[] {
-    this.#settle()
-    return this.#sorted
+    if (!this.#table && !this.#parts.every((part) => part.isSmall)) {
+      this.#table = new EntryTable(this.storedKeys(), this.#order, (key) => this.entry(key))
+    }
+    if (this.#table) return this.#table.entries()
+    const entries: Entry[] = []
+    for (const key of this.storedKeys()) {
+      const entry = this.entry(key)
+      if (entry) entries.push(entry)
+    }
+    return entries.sort(this.#order)
   }
 
   entry(key: string): Entry | undefined {
-    this.#settle()
-    return this.#byKey.get(key)
+    const slot = readSlot(this.#records, this.recordsAt(key), this.isList, this.#depth)
+    return slot && { key, slot, child: isContainer(slot.winner) ? this.#childIn(slot) : undefined }
   }
 
   /** The entry that a segment of a path names. */
@@ -73,133 +73,95 @@ export class Container {
   }
 
   indexOf(entry: Entry): number {
-    let low = 0
-    for (let high = this.#sorted.length; low < high; ) {
-      const middle = (low + high) >>> 1
-      if (this.#compare(this.#sorted[middle] as Entry, entry) < 0) low = middle + 1
-      else high = middle
-    }
-    return low
+    return findEntry(this.entries, entry, this.#order)
   }
 
   /** All records of a slot, those that lost included. */
-  recordsAt(key: string): JsonRecord[] {
-    const found: JsonRecord[] = []
-    for (const id of this.#ids) for (const it of this.#records.slotsOf(id).get(key) ?? []) found.push(it)
-    return found
+  recordsAt(key: string): readonly JsonRecord[] {
+    const parts = this.#parts
+    return parts.length === 1 ? (parts[0] as StoredContainer).at(key) : parts.flatMap((part) => part.at(key))
   }
 
   /** Every key that has records, shown or not. */
   storedKeys(): Set<string> {
-    return new Set([...this.#ids].flatMap((id) => [...this.#records.slotsOf(id).keys()]))
+    const keys = new Set<string>()
+    for (const part of this.#parts) for (const key of part.keys()) keys.add(key)
+    return keys
   }
 
   /** Frozen, and the same object until something in it changes. */
   value(): JsonValue {
-    this.#settle()
-    for (const key of this.#staleKeys) {
-      const entry = this.#byKey.get(key)
-      if (!entry) continue
-      const [index, value] = [this.indexOf(entry), valueOfEntry(entry)]
-      if (!Object.is(this.#values[index], value)) this.#frozen = undefined
-      this.#values[index] = value
+    if (!this.#isStale) return this.#value
+    const { entries } = this
+    const values = this.#table?.values() ?? entries.map(valueOfEntry)
+    if (!holdsExactly(this.#value, entries, values)) {
+      this.#value = Object.freeze(this.isList ? values.slice() : objectOf(entries, values))
     }
-    this.#staleKeys.clear()
-    const values = this.#values as JsonValue[]
-    this.#frozen ??= Object.freeze(
-      this.isList
-        ? values.slice()
-        : Object.fromEntries(this.#sorted.map(({ key }, index) => [key, values[index] as JsonValue])),
-    )
-    return this.#frozen
+    this.#isStale = false
+    return this.#value
   }
 
-  #compare(a: Entry, b: Entry): number {
-    return (
-      (this.isList && compareText(a.slot.position ?? '', b.slot.position ?? '')) || compareText(a.key, b.key)
-    )
+  get #order(): EntryOrder {
+    return this.isList ? byPosition : byKey
   }
 
-  #markChanged(key: string): void {
-    this.#changedKeys.add(key)
-    if (this.#parent) this.#parent.#markChanged(this.#key)
-  }
-
-  #setIds(ids: ReadonlySet<string>): void {
-    const before = this.#ids
-    this.#ids = ids
-    for (const id of [...before, ...ids]) {
-      if (before.has(id) && ids.has(id)) continue
-      for (const key of this.#records.slotsOf(id).keys()) this.#changedKeys.add(key)
-      if (ids.has(id)) this.#owners.set(id, this)
-      else if (this.#owners.get(id) === this) this.#owners.delete(id)
-    }
-  }
-
-  #release(): void {
-    for (const id of this.#ids) if (this.#owners.get(id) === this) this.#owners.delete(id)
-    for (const { child } of this.#byKey.values()) if (child) child.#release()
-  }
-
-  #settle(): void {
-    if (this.#changedKeys.size === 0) return
-    const sortsAnew = this.#changedKeys.size > MAX_SPLICES
-    for (const key of this.#changedKeys) {
-      const before = this.#byKey.get(key)
-      const after = this.#resolve(key, before?.child)
-      if (before?.child && before.child !== after?.child) before.child.#release()
-      if (after) {
-        this.#byKey.set(key, after)
-        this.#staleKeys.add(key)
-      } else {
-        this.#byKey.delete(key)
-        this.#staleKeys.delete(key)
-      }
-      if (!sortsAnew) this.#replace(before, after)
-    }
-    this.#changedKeys.clear()
-    if (sortsAnew) this.#sort()
-  }
-
-  #resolve(key: string, known: Container | undefined): Entry | undefined {
-    if (this.#depth >= MAX_JSON_DEPTH) return undefined
-    const records = this.#records
-    const slot = resolveSlot(this.recordsAt(key).filter((it) => !isContainer(it) || records.hasOneSlot(it)))
-    if (!slot || (this.isList && slot.position === undefined)) return undefined
-    if (!isContainer(slot.winner)) return { key, slot, child: undefined }
-    const isList = slot.winner.type === 'list'
-    const child = known?.isList === isList ? known : new Container(records, isList, this, key)
-    child.#setIds(slot.containerIds)
-    return { key, slot, child }
-  }
-
-  #replace(before: Entry | undefined, after: Entry | undefined): void {
-    if (before && after && this.#compare(before, after) === 0) {
-      this.#sorted[this.indexOf(before)] = after
-      return
-    }
-    if (before) {
-      const index = this.indexOf(before)
-      this.#sorted.splice(index, 1)
-      this.#values.splice(index, 1)
-      this.#frozen = undefined
-    }
-    if (after) {
-      const index = this.indexOf(after)
-      this.#sorted.splice(index, 0, after)
-      this.#values.splice(index, 0, undefined)
-    }
-  }
-
-  #sort(): void {
-    const before = this.#sorted
-    const values = new Map(before.map(({ key }, index) => [key, this.#values[index]]))
-    this.#sorted = [...this.#byKey.values()].sort((a, b) => this.#compare(a, b))
-    this.#values = this.#sorted.map(({ key }) => values.get(key))
-    if (before.some(({ key }, index) => key !== this.#sorted[index]?.key)) this.#frozen = undefined
+  /** The same one as before for as long as it is made of the same parts, so that its value keeps its identity. */
+  #childIn({ winner, containerIds }: Slot): Container {
+    const parts = containerIds.map((id) => this.#records.container(id) as StoredContainer)
+    const known = parts[0]?.reading
+    const isList = winner.type === 'list'
+    const depth = this.#depth + 1
+    const isSame =
+      known instanceof Container &&
+      known.isList === isList &&
+      known.#depth === depth &&
+      known.#parts.length === parts.length &&
+      parts.every((part) => part.reading === known)
+    return isSame ? known : new Container(this.#records, parts, isList, depth)
   }
 }
 
-export function valueOfEntry({ child, slot }: Entry): JsonValue {
-  return child ? child.value() : slot.scalar
+/** What a slot of a container at this depth shows. */
+function readSlot(
+  all: RecordSet,
+  records: readonly JsonRecord[],
+  isInList: boolean,
+  depth: number,
+): Slot | undefined {
+  if (depth >= MAX_JSON_DEPTH) return undefined
+  let isNeeded: Map<string, boolean> | undefined
+  const counts = (record: JsonRecord): boolean => {
+    if (!isContainer(record)) return true
+    const container = all.container(record.id)
+    if (!container?.hasOneSlot) return false
+    if (!isUndone(record)) return true
+    isNeeded ??= new Map()
+    if (!isNeeded.has(record.id)) isNeeded.set(record.id, showsAnything(all, container, depth + 1))
+    return isNeeded.get(record.id) === true
+  }
+  const slot = resolveSlot(records.every(isPlain) ? records : records.filter(counts))
+  return isInList && slot?.position === undefined ? undefined : slot
+}
+
+const isPlain = (record: JsonRecord): boolean => !isContainer(record)
+
+function showsAnything(all: RecordSet, container: StoredContainer, depth: number): boolean {
+  const isList = container.declarations.some(({ type }) => type === 'list')
+  for (const key of new Set(container.keys()))
+    if (readSlot(all, container.at(key), isList, depth)) return true
+  return false
+}
+
+function holdsExactly(value: JsonValue, entries: readonly Entry[], values: readonly JsonValue[]): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  if (isList(value))
+    return value.length === values.length && values.every((it, at) => Object.is(it, value[at]))
+  return (
+    entries.every(({ key }, at) => Object.hasOwn(value, key) && Object.is(value[key], values[at])) &&
+    Object.keys(value).length === entries.length
+  )
+}
+
+function objectOf(entries: readonly Entry[], values: readonly JsonValue[]): JsonObject {
+  return Object.fromEntries(entries.map(({ key }, at) => [key, values[at] as JsonValue]))
 }

@@ -1,12 +1,19 @@
-import { checkInteger, invalidArgument } from '../../base/arguments.ts'
+import {
+  checkBoolean,
+  checkFunction,
+  checkInteger,
+  checkObject,
+  invalidArgument,
+} from '../../base/arguments.ts'
 import { checkJson, type JsonObject, type JsonValue } from '../../base/json.ts'
-import { canonicalJson } from '../canonical-json.ts'
+import { equalJson, isList } from '../canonical-json.ts'
 import { DocumentHandle } from '../document-handle.ts'
-import type { DocumentHost } from '../document-view.ts'
-import { type Container, type Entry, valueOfEntry } from './container.ts'
-import { type Gap, wrongShape } from './json-edit.ts'
+import type { DocumentEvent, DocumentHost } from '../document-view.ts'
+import type { Container, Entry } from './container.ts'
+import { type Gap, IS_ATOMIC, wrongShape } from './json-edit.ts'
 import { JsonStore } from './json-store.ts'
 import { type ItemAt, listIndex, type Path, type PathTo, parsePath, type ValueAt } from './path.ts'
+import { isAtomic } from './records.ts'
 
 /**
  * A shared JSON object. It also works with no session, through deltas and `merge`. An edit with a bad path
@@ -30,27 +37,62 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
 
   /** A frozen part of `root()`, or undefined where there is none. */
   get<const P extends Path>(path: PathTo<T, P>): ValueAt<T, P> | undefined {
-    const segments = parsePath(path)
-    const entry = this.#entry(segments)
-    const value = segments.length === 0 ? this.root() : entry && valueOfEntry(entry)
-    return value as ValueAt<T, P> | undefined
+    return this.#read(parsePath(path)) as ValueAt<T, P> | undefined
   }
 
   /** An object's keys, sorted, or a list's indexes. Empty for anything else. */
   keys(path: Path = []): string[] {
-    const container = this.#container(parsePath(path))
-    return container?.entries.map(({ key }, index) => (container.isList ? String(index) : key)) ?? []
+    const segments = parsePath(path)
+    const { container, rest } = this.#descend(segments)
+    if (rest.length === 0)
+      return container.entries.map(({ key }, at) => (container.isList ? String(at) : key))
+    const value = this.#read(segments)
+    if (typeof value !== 'object' || value === null) return []
+    return isList(value) ? Object.keys(value) : Object.keys(value).sort()
   }
 
-  /** Writes a copy of `value`, creating missing parents as objects. It replaces only what this peer has seen. */
-  set<const P extends Path>(path: PathTo<T, P>, value: ValueAt<T, P>): void {
+  /**
+   * Like `subscribe`, but only for changes after which `get(path)` has other content. The listener gets that
+   * content and the event. A list index in `path` means the index, whichever element is there.
+   */
+  subscribePath<const P extends Path>(
+    path: PathTo<T, P>,
+    listener: (value: ValueAt<T, P> | undefined, event: DocumentEvent) => void,
+  ): () => void {
+    const segments = parsePath(path)
+    checkFunction('listener', listener)
+    let known = this.#read(segments)
+    return this.subscribe((event) => {
+      const before = known
+      known = this.#read(segments)
+      if (!equalJson(before, known)) listener(known as ValueAt<T, P> | undefined, event)
+    })
+  }
+
+  /**
+   * Writes a copy of `value`, creating missing parents as objects. It replaces only what this peer has seen.
+   * With `atomic`, an object or list is stored and merged as one value, at about its own size. It can then be
+   * read inside, but only replaced whole.
+   */
+  set<const P extends Path>(
+    path: PathTo<T, P>,
+    value: ValueAt<T, P>,
+    options: { atomic?: boolean } = {},
+  ): void {
     const segments = this.#editablePath(path)
-    const copy = checkedCopy(value, segments)
-    const parentPath = segments.slice(0, -1)
-    const parent = this.#container(parentPath)
-    if (parent?.isList && listIndex(segments.at(-1) ?? '') === parent.entries.length) {
-      this.#store.edit(parentPath, (edit) => edit.insert('end', [copy]))
-    } else this.#store.edit(segments, (edit) => edit.set(copy))
+    checkObject('options', options)
+    const { atomic = false } = options
+    checkBoolean('options.atomic', atomic)
+    this.#write(segments, value, atomic ? 'setAtomic' : 'set')
+  }
+
+  /**
+   * Makes the value at `path` equal to `value` by writing only the difference, so that peers' edits elsewhere in
+   * it survive. List elements are matched by an `id` field where they have one, and else by content. An atomic
+   * value that differs is replaced whole, and stays atomic.
+   */
+  update<const P extends Path>(path: PathTo<T, P>, value: ValueAt<T, P>): void {
+    this.#write(this.#editablePath(path), value, 'update')
   }
 
   /** Removes a field or a list element, if it is there. */
@@ -96,10 +138,25 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
     this.#store.edit(segments, (edit) => edit.increment(by))
   }
 
+  #write(segments: readonly string[], value: unknown, method: 'set' | 'setAtomic' | 'update'): void {
+    checkJson('value', value, segments)
+    const parentPath = segments.slice(0, -1)
+    const { container, rest } = this.#descend(parentPath)
+    if (
+      rest.length === 0 &&
+      container.isList &&
+      listIndex(segments.at(-1) ?? '') === container.entries.length
+    ) {
+      this.#store.edit(parentPath, (edit, values) => edit.insert('end', values, method === 'setAtomic'), [
+        value,
+      ])
+    } else this.#store.edit(segments, (edit, [only]) => edit[method](only as JsonValue), [value])
+  }
+
   #insert(segments: readonly string[], index: number, gap: Gap, values: readonly unknown[]): void {
     checkJson('value', [], segments)
-    const copies = values.map((value, offset) => checkedCopy(value, [...segments, index + offset]))
-    this.#store.edit(segments, (edit) => edit.insert(gap, copies))
+    for (const [offset, value] of values.entries()) checkJson('value', value, [...segments, index + offset])
+    this.#store.edit(segments, (edit, checked) => edit.insert(gap, checked), values as JsonValue[])
   }
 
   #editablePath(path: unknown): string[] {
@@ -107,22 +164,29 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
     return parsePath(path)
   }
 
-  #entry(segments: readonly string[]): Entry | undefined {
-    const last = segments.at(-1)
-    return last === undefined ? undefined : this.#container(segments.slice(0, -1))?.at(last)
+  /** Follows a path for as long as it leads through containers. `leaf` is what stands at the first of the `rest`. */
+  #descend(segments: readonly string[]): { container: Container; rest: readonly string[]; leaf?: Entry } {
+    let container = this.#store.root
+    for (const [depth, segment] of segments.entries()) {
+      const leaf = container.at(segment)
+      if (!leaf?.child) return { container, rest: segments.slice(depth), leaf }
+      container = leaf.child
+    }
+    return { container, rest: [] }
   }
 
-  #container(segments: readonly string[]): Container | undefined {
-    let container: Container | undefined = this.#store.root
-    for (const segment of segments) container = container?.at(segment)?.child
-    return container
+  #read(segments: readonly string[]): JsonValue | undefined {
+    const { container, rest, leaf } = this.#descend(segments)
+    return rest.length === 0 ? container.value() : rest.slice(1).reduce(partOf, leaf?.slot.value)
   }
 
   /** None for a missing list. */
   #elements(segments: readonly string[]): readonly Entry[] {
-    const container = this.#container(segments)
-    if (container?.isList) return container.entries
-    if (container || this.#entry(segments)) throw wrongShape(segments, 'not a list')
+    const { container, rest, leaf } = this.#descend(segments)
+    if (leaf && isAtomic(leaf.slot.winner))
+      throw wrongShape(segments.slice(0, segments.length - rest.length + 1), IS_ATOMIC)
+    if (rest.length === 0 && container.isList) return container.entries
+    if (rest.length === 0 || (leaf && rest.length === 1)) throw wrongShape(segments, 'not a list')
     return []
   }
 }
@@ -131,7 +195,9 @@ function gapAfter(left: Entry | undefined): Gap {
   return left ? { after: left.key } : 'start'
 }
 
-function checkedCopy(value: unknown, path: readonly (string | number)[]): JsonValue {
-  checkJson('value', value, path)
-  return typeof value === 'object' ? (JSON.parse(canonicalJson(value)) as JsonValue) : value
+/** One step into an atomic value. */
+function partOf(value: JsonValue | undefined, segment: string): JsonValue | undefined {
+  if (typeof value !== 'object' || value === null) return undefined
+  if (isList(value)) return value[listIndex(segment)]
+  return Object.hasOwn(value, segment) ? value[segment] : undefined
 }

@@ -1,10 +1,13 @@
 import { quote, SdkError } from '../../base/errors.ts'
 import { isPlainObject, type JsonValue } from '../../base/json.ts'
+import { equalJson } from '../canonical-json.ts'
 import { clientOf } from '../stamps.ts'
 import type { Container, Entry } from './container.ts'
-import type { Parent, RecordWriter } from './record-writer.ts'
-import { ROOT_ID } from './records.ts'
-import { isNumber, total } from './slot.ts'
+import { valueOfEntry } from './entry-table.ts'
+import { updateContent, updateSlot } from './json-update.ts'
+import { boundsAt, type Parent, type RecordWriter } from './record-writer.ts'
+import { isAtomic, isNumber, isPlacement, ROOT_ID } from './records.ts'
+import { total } from './slot.ts'
 
 /** A segment of a path. `element` is the list element that it named when the edit was made. */
 export interface Step {
@@ -14,6 +17,8 @@ export interface Step {
 
 /** A place in a list: at either end, or after the element with this key. */
 export type Gap = 'start' | 'end' | { after: string }
+
+export const IS_ATOMIC = 'atomic, so nothing inside it can be edited. Replace it whole, with set or update'
 
 /** One edit at one path. Each method throws `InvalidArgument` if the document has another shape there. */
 export class JsonEdit {
@@ -36,28 +41,38 @@ export class JsonEdit {
     else throw this.#wrongShape(0, 'always an object')
   }
 
+  setAtomic(value: JsonValue): void {
+    if (this.#steps.length === 0) throw this.#wrongShape(0, "merged field by field, so it can't be atomic")
+    this.#writer.setAtomic(...this.#slot(), value)
+  }
+
+  update(value: JsonValue): void {
+    const last = this.#steps.at(-1)
+    if (last) {
+      const entry = entryAt(this.#existingParent(), last)
+      // Going down the path is an edit in itself, where it leads through initial content.
+      if (!entry || !equalJson(valueOfEntry(entry), value)) updateSlot(this.#writer, ...this.#slot(), value)
+    } else if (isPlainObject(value)) updateContent(this.#writer, this.#root, value)
+    else throw this.#wrongShape(0, 'always an object')
+  }
+
   delete(): void {
-    let container = this.#root.container
-    for (const step of this.#steps.slice(0, -1)) container = entryAt(container, step)?.child
+    const container = this.#existingParent()
     const last = this.#steps.at(-1)
     if (!last) this.#writer.fill(this.#root, {})
     else if (entryAt(container, last)) this.#writer.clear(...this.#slot())
   }
 
-  insert(gap: Gap, values: readonly JsonValue[]): void {
-    const list = this.#list()
-    this.#writer.insert(list, indexOfGap(list.container, gap), values)
+  insert(gap: Gap, values: readonly JsonValue[], areAtomic = false): void {
+    const { id, container } = this.#list()
+    this.#writer.insert(id, boundsAt(container, indexOfGap(container, gap)), values, areAtomic)
   }
 
   move(key: string, gap: Gap): void {
     const { container } = this.#list()
     const entry = container?.entry(key)
     if (!container || !entry) throw this.#wrongShape(this.#steps.length, 'without the element to move')
-    const index = indexOfGap(container, gap)
-    const [left, right] = [container.entries[index - 1], container.entries[index]]
-    const position = this.#writer.positionBetween(left?.slot.position, right?.slot.position)
-    this.#writer.drop(container.recordsAt(key).filter(({ type }) => type === 'move'))
-    this.#writer.add(entry.slot.winner.parent, key, { type: 'move', position })
+    this.#writer.move(container, entry, boundsAt(container, indexOfGap(container, gap)))
   }
 
   increment(by: number): void {
@@ -70,8 +85,8 @@ export class JsonEdit {
       writer.add(home, key, { type: 'add', target: writer.add(home, key, { type: 'zero' }), amount: by })
       return
     }
-    const { winner, adds, scalar } = entry.slot
-    const wanted = Number(scalar) + by
+    const { winner, adds, value } = entry.slot
+    const wanted = Number(value) + by
     if (!Number.isFinite(wanted)) throw this.#wrongShape(this.#steps.length, `too large to add ${by} to`)
     // One running sum for each client keeps a counter small, unless that would round differently.
     const own = adds.findLast((it) => clientOf(it.id) === writer.client && it.target === winner.id)
@@ -82,7 +97,19 @@ export class JsonEdit {
     const sum = own && [own.amount + by, wanted - others].find((it) => Object.is(others + it, wanted))
     const replaced = sum === undefined ? undefined : own
     if (replaced) writer.drop([replaced])
+    writer.adopt(winner)
     writer.add(winner.parent, key, { type: 'add', target: winner.id, amount: sum ?? by }, replaced?.id)
+  }
+
+  /** The container that the last step is in, if there is one. */
+  #existingParent(): Container | undefined {
+    let { container } = this.#root
+    for (const [depth, step] of this.#steps.slice(0, -1).entries()) {
+      const entry = entryAt(container, step)
+      if (entry && isAtomic(entry.slot.winner)) throw this.#wrongShape(depth + 1, IS_ATOMIC)
+      container = entry?.child
+    }
+    return container
   }
 
   #list(): Parent {
@@ -112,18 +139,16 @@ export class JsonEdit {
       )
       return { id: this.#writer.add(home, key, { type }), container: undefined }
     }
-    const { winner, isUntouched } = entry.slot
-    // Or another template's value of another type could win over the container, and hide this edit.
-    if (isUntouched) this.#writer.add(winner.parent, key, { type: 'add', target: winner.id, amount: 0 })
-    return { id: winner.id, container: entry.child }
+    return this.#writer.enter(entry)
   }
 
   /** Returns the stored container into which the slot's new value goes. */
   #makeRoom(parent: Parent, key: string, depth: number, problem: string): string {
     const entry = parent.container?.entry(key)
     if (!entry) return parent.id
+    if (isAtomic(entry.slot.winner)) throw this.#wrongShape(depth, IS_ATOMIC)
     if (entry.child || !this.#replacesScalars) throw this.#wrongShape(depth, problem)
-    this.#writer.clear(parent, key, (record) => 'position' in record)
+    this.#writer.clear(parent, key, isPlacement)
     return entry.slot.winner.parent
   }
 

@@ -5,7 +5,9 @@ import { checkJson, type JsonObject, type JsonValue } from '../../base/json.ts'
 import { ROOT_NAMES } from '../../replica/kinds.ts'
 import type { Update } from '../../replica/update.ts'
 import { canonicalJson } from '../canonical-json.ts'
-import { makeSeed } from '../seed.ts'
+import { FIRST_SEED_CLIENT, makeSeed } from '../seed.ts'
+import { EditSize } from './edit-size.ts'
+import { seedPosition } from './list-order.ts'
 import { RecordSet } from './record-set.ts'
 import { RecordWriter } from './record-writer.ts'
 import { ROOT_ID, SEED_STAMP } from './records.ts'
@@ -17,10 +19,14 @@ const ELEMENT_HASH_BYTES = 9
 export function jsonSeed(initial: unknown): Update | undefined {
   checkObject('initial', initial)
   checkJson('initial', initial)
+  new EditSize().foresee(Object.values(initial as JsonObject), FIRST_SEED_CLIENT, 0)
   const text = canonicalJson(initial)
   if (text === '{}') return undefined
   return makeSeed(`${ROOT_NAMES.json}\n${text}`, (doc) => {
-    const writer = new RecordWriter(new RecordSet(doc), SEED_STAMP, nameByContent)
+    const writer = new RecordWriter(new RecordSet(doc), SEED_STAMP, {
+      keys: nameByContent,
+      position: seedPosition,
+    })
     writer.fill({ id: ROOT_ID, container: undefined }, JSON.parse(text) as JsonObject)
     writer.commit()
   })

@@ -1,25 +1,31 @@
-import type * as Y from 'yjs'
 import { quote, toSdkError, wrapError } from '../../base/errors.ts'
+import type { JsonValue } from '../../base/json.ts'
+import { canonicalJson } from '../canonical-json.ts'
 import type { DocumentView } from '../document-view.ts'
 import { stampAfter, storedId } from '../stamps.ts'
 import type { UndoStep } from '../undo-history.ts'
 import { Container } from './container.ts'
 import { JsonEdit, type Step } from './json-edit.ts'
+import { JsonSteps } from './json-steps.ts'
+import { ListOrder } from './list-order.ts'
 import { RecordSet } from './record-set.ts'
 import { RecordWriter } from './record-writer.ts'
-import { isContainer, isValue } from './records.ts'
 
 /** One undo step made before the stored state was read. */
 interface EarlyStep {
-  readonly transaction: Y.Transaction
+  /** Its undo group, or else its transaction. */
+  readonly within: object
   readonly edits: (() => void)[]
 }
+
+type Change = (edit: JsonEdit, values: readonly JsonValue[]) => void
 
 /** Joins the JSON records to a view: runs edits, and makes early ones again once the stored state is in. */
 export class JsonStore {
   readonly #view: DocumentView
   readonly #records: RecordSet
   readonly #root: Container
+  readonly #order = new ListOrder()
   #elementCount = 0
   #early: (EarlyStep | UndoStep)[] = []
 
@@ -29,7 +35,7 @@ export class JsonStore {
     this.#root = Container.root(this.#records)
     view.mergeStored = (showStored) => this.#editAgainAfter(showStored)
     view.undoHistory.beforeStep = (step) => this.#noteIfEarly(step)
-    view.undoHistory.spares = (item) => this.#holdsLaterEdits(item)
+    view.undoHistory.use(this.#records.array, new JsonSteps(this.#records))
   }
 
   /** Up to date, inside a transaction too. */
@@ -38,27 +44,30 @@ export class JsonStore {
     return this.#root
   }
 
-  edit(segments: readonly string[], change: (edit: JsonEdit) => void): void {
+  /** `change` gets `values`, or a copy of them if it has to run again later. */
+  edit(segments: readonly string[], change: Change, values: readonly JsonValue[] = []): void {
     const steps = this.#pin(segments)
     const firstElement = this.#elementCount
-    const run = (isRepeat: boolean): void => {
+    const run = (given: readonly JsonValue[], isRepeat: boolean): void => {
       const { root } = this
       // A repeat gives its elements the same keys, by which later early edits find them.
       let count = firstElement
-      const writer: RecordWriter = new RecordWriter(
-        this.#records,
-        stampAfter(this.#records.highestStamp),
-        (values) => values.map(() => storedId(writer.client, count++)),
-      )
-      change(new JsonEdit(writer, root, steps, isRepeat))
+      const writer: RecordWriter = new RecordWriter(this.#records, stampAfter(this.#records.highestStamp), {
+        keys: (values) => values.map(() => storedId(writer.client, count++)),
+        position: this.#order.between,
+      })
+      change(new JsonEdit(writer, root, steps, isRepeat), given)
       this.#elementCount = Math.max(this.#elementCount, count)
       writer.commit()
     }
     this.#view.edit((transaction) => {
-      run(false)
+      run(values, false)
+      const copy = this.#view.isLoading ? (JSON.parse(canonicalJson(values)) as JsonValue[]) : []
+      const repeat = (): void => run(copy, true)
       const last = this.#early.at(-1)
-      if (typeof last === 'object' && last.transaction === transaction) last.edits.push(() => run(true))
-      else this.#noteIfEarly({ transaction, edits: [() => run(true)] })
+      const within = this.#view.undoHistory.group ?? transaction
+      if (typeof last === 'object' && last.within === within) last.edits.push(repeat)
+      else this.#noteIfEarly({ within, edits: [repeat] })
     })
   }
 
@@ -82,6 +91,7 @@ export class JsonStore {
     const view = this.#view
     const early = this.#early.splice(0)
     if (early.length > 0) {
+      this.#records.catchUp()
       const own = this.#records.all().filter(({ item }) => item.id.client === view.ydoc.clientID)
       view.editOnLoad(() => this.#records.write(own, []), 'ignored')
       view.undoHistory.clear()
@@ -104,19 +114,5 @@ export class JsonStore {
         wrapError(code, `An edit made before ${quote(id)} was loaded does not fit it`, cause),
       )
     }
-  }
-
-  /** Undoing the edit that created a container or a counter must not take peers' additions with it. */
-  #holdsLaterEdits(item: Y.Item): boolean {
-    const records = this.#records
-    records.catchUp()
-    const record = records.recordOf(item)
-    if (!record) return false
-    const beside = [...(records.slotsOf(record.parent).get(record.key) ?? [])]
-    if (record.type === 'zero') return beside.some((it) => it.type === 'add' && it.target === record.id)
-    if (!isContainer(record) || beside.some((it) => it !== record && it.id === record.id)) return false
-    return [...records.slotsOf(record.id).values()].some((slot) =>
-      [...slot].some((it) => (record.type === 'list' ? it.type === 'item' : isValue(it))),
-    )
   }
 }

@@ -6,34 +6,36 @@ import {
   structsByClient,
   unfinishedTransactions,
 } from '../../replica/yjs-internals.ts'
-import { decodeRecord, isContainer, type JsonRecord, SEED_STAMP } from './records.ts'
+import { decodeRecord, isContainer, type JsonRecord, ROOT_ID, SEED_STAMP } from './records.ts'
+import { NO_RECORDS, StoredContainer } from './stored-container.ts'
 
-const NO_SLOTS: ReadonlyMap<string, ReadonlySet<JsonRecord>> = /* @__PURE__ */ new Map()
-
-/** The live records of a `Y.Doc`, indexed by slot. It follows the document at the cost of what changed. */
+/**
+ * The live records of a `Y.Doc`, by container. It reads none until `catchUp` is first called, and from then on
+ * follows the document at the cost of what changed.
+ */
 export class RecordSet {
   readonly doc: Y.Doc
-  /** Told of each slot whose records changed. */
-  onChange: (parent: string, key: string) => void = () => {}
-  readonly #array: Y.Array<unknown>
+  readonly root = new StoredContainer(ROOT_ID)
+  readonly array: Y.Array<unknown>
   readonly #byItem = new Map<Y.Item, JsonRecord>()
-  readonly #byParent = new Map<string, Map<string, Set<JsonRecord>>>()
-  /** For each container, the records that put it into a slot. */
-  readonly #declarations = new Map<string, Set<JsonRecord>>()
+  readonly #containers = new Map([[ROOT_ID, this.root]])
+  /** Those whose records the running `catchUp` has changed. */
+  readonly #changed = new Set<StoredContainer>()
   readonly #readClocks = new Map<number, number>()
   /** For each running transaction and client, how many of its deleted ranges have been read. */
   readonly #readDeletions = new WeakMap<Y.Transaction, Map<number, number>>()
   #highestStamp = SEED_STAMP
+  #isFollowing = false
 
   constructor(doc: Y.Doc) {
     this.doc = doc
-    this.#array = doc.getArray(ROOT_NAMES.json)
+    this.array = doc.getArray(ROOT_NAMES.json)
     // Items are added and deleted by id, which would leave Yjs's cached indexes wrong.
-    Object.assign(this.#array, { _searchMarker: null })
+    Object.assign(this.array, { _searchMarker: null })
     doc.on('beforeObserverCalls', (transaction) => {
       // Yjs has just sorted the deleted ranges.
       this.#readDeletions.delete(transaction)
-      this.catchUp()
+      if (this.#isFollowing) this.catchUp()
     })
   }
 
@@ -49,22 +51,19 @@ export class RecordSet {
     return this.#byItem.get(item)
   }
 
-  slotsOf(parent: string): ReadonlyMap<string, ReadonlySet<JsonRecord>> {
-    return this.#byParent.get(parent) ?? NO_SLOTS
+  /** Undefined if no record names this id. */
+  container(id: string): StoredContainer | undefined {
+    return this.#containers.get(id)
   }
 
-  /** False for a container that a peer put into two slots, which could make a cycle or endless copies. */
-  hasOneSlot({ id, parent, key }: JsonRecord): boolean {
-    for (const other of this.#declarations.get(id) ?? []) {
-      if (other.parent !== parent || other.key !== key) return false
-    }
-    return true
+  at(parent: string, key: string): readonly JsonRecord[] {
+    return this.#containers.get(parent)?.at(key) ?? NO_RECORDS
   }
 
-  /** Reads what unfinished transactions have done so far. */
+  /** Reads what has not been read yet, the work of unfinished transactions included. */
   catchUp(): void {
     const transactions = unfinishedTransactions(this.doc)
-    if (transactions.length === 0) return
+    if (transactions.length === 0 && this.#isFollowing) return
     for (const client of structsByClient(this.doc).keys()) {
       const end = clockOf(this.doc, client)
       this.#visit(client, this.#readClocks.get(client) ?? 0, end, (item) => this.#add(item))
@@ -80,6 +79,8 @@ export class RecordSet {
         read.set(client, ranges.length)
       }
     }
+    this.#isFollowing = true
+    this.#tellAncestors()
   }
 
   /**
@@ -91,18 +92,19 @@ export class RecordSet {
     this.doc.transact((transaction) => {
       for (const { item } of removed) item.delete(transaction)
       const last = structsByClient(this.doc).get(clientID)?.at(-1)
-      let left = last instanceof Y.Item && this.#isInArray(last) ? last : null
+      let left = last instanceof Y.Item && this.isInArray(last) ? last : null
+      let clock = clockOf(this.doc, clientID)
       for (const bytes of added) {
-        const id = Y.createID(clientID, clockOf(this.doc, clientID))
+        const id = Y.createID(clientID, clock++)
         const content = new Y.ContentBinary(bytes)
-        left = new Y.Item(id, left, left?.lastId ?? null, null, null, this.#array, null, content)
+        left = new Y.Item(id, left, left?.lastId ?? null, null, null, this.array, null, content)
         left.integrate(transaction, 0)
       }
     })
   }
 
-  #isInArray(item: Y.Item): boolean {
-    return item.parent === this.#array && item.parentSub === null
+  isInArray(item: Y.Item): boolean {
+    return item.parent === this.array && item.parentSub === null
   }
 
   #visit(client: number, from: number, to: number, visit: (item: Y.Item) => void): void {
@@ -111,41 +113,55 @@ export class RecordSet {
   }
 
   #add(item: Y.Item): void {
-    const record = !item.deleted && this.#isInArray(item) ? decodeRecord(item) : undefined
+    const record = !item.deleted && this.isInArray(item) ? decodeRecord(item) : undefined
     if (!record) return
     this.#byItem.set(item, record)
     this.#highestStamp = Math.max(this.#highestStamp, record.stamp)
-    const slots = this.#byParent.get(record.parent) ?? new Map<string, Set<JsonRecord>>()
-    this.#byParent.set(record.parent, slots)
-    addTo(slots, record.key, record)
-    this.#changed(record, () => addTo(this.#declarations, record.id, record))
+    const parent = this.#containerFor(record.parent)
+    parent.add(record)
+    this.#markChanged(parent, record.key)
+    if (isContainer(record)) this.#declare(record, (others) => others.concat(record))
   }
 
   #remove(item: Y.Item): void {
     const record = this.#byItem.get(item)
-    const slots = record && this.#byParent.get(record.parent)
-    if (!record || !slots) return
+    if (!record) return
     this.#byItem.delete(item)
-    removeFrom(slots, record.key, record)
-    if (slots.size === 0) this.#byParent.delete(record.parent)
-    this.#changed(record, () => removeFrom(this.#declarations, record.id, record))
+    const parent = this.#containerFor(record.parent)
+    parent.remove(record)
+    this.#markChanged(parent, record.key)
+    if (isContainer(record)) this.#declare(record, (all) => all.filter((it) => it !== record))
   }
 
-  #changed(record: JsonRecord, updateDeclarations: () => void): void {
-    this.onChange(record.parent, record.key)
-    if (!isContainer(record)) return
-    updateDeclarations()
-    // The others may have lost or regained `hasOneSlot`, in which case they all share one slot.
-    const [other] = this.#declarations.get(record.id) ?? []
-    if (other) this.onChange(other.parent, other.key)
+  #declare({ id }: JsonRecord, change: (declarations: readonly JsonRecord[]) => JsonRecord[]): void {
+    const container = this.#containerFor(id)
+    container.declarations = change(container.declarations)
+    // It may have lost or regained `hasOneSlot`, or be unused now.
+    if (this.#isFollowing) this.#changed.add(container)
   }
-}
 
-function addTo(groups: Map<string, Set<JsonRecord>>, key: string, record: JsonRecord): void {
-  groups.set(key, (groups.get(key) ?? new Set<JsonRecord>()).add(record))
-}
+  #containerFor(id: string): StoredContainer {
+    let container = this.#containers.get(id)
+    if (!container) {
+      container = new StoredContainer(id)
+      this.#containers.set(id, container)
+    }
+    return container
+  }
 
-function removeFrom(groups: Map<string, Set<JsonRecord>>, key: string, record: JsonRecord): void {
-  const group = groups.get(key)
-  if (group?.delete(record) && group.size === 0) groups.delete(key)
+  #markChanged(container: StoredContainer, key: string): void {
+    if (!this.#isFollowing) return
+    container.reading?.markChanged(key)
+    this.#changed.add(container)
+  }
+
+  /** The loop also reaches the containers that it adds, each once. */
+  #tellAncestors(): void {
+    for (const container of this.#changed) {
+      const { id, declarations, isEmpty } = container
+      for (const { parent, key } of declarations) this.#markChanged(this.#containerFor(parent), key)
+      if (isEmpty && declarations.length === 0 && id !== ROOT_ID) this.#containers.delete(id)
+    }
+    this.#changed.clear()
+  }
 }

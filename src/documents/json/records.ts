@@ -1,6 +1,7 @@
 import * as Y from 'yjs'
 import { fromUtf8, utf8 } from '../../base/bytes.ts'
-import type { JsonValue } from '../../base/json.ts'
+import { isPlainObject, type JsonValue } from '../../base/json.ts'
+import { MAX_JSON_DEPTH } from '../../base/limits.ts'
 import { canonicalJson } from '../canonical-json.ts'
 import { isStamp, storedId } from '../stamps.ts'
 import { isPosition } from './list-order.ts'
@@ -12,14 +13,15 @@ export const ROOT_ID = ''
 /** The stamp of `initial` content, below that of any edit. */
 export const SEED_STAMP = 0
 
-export type Scalar = null | boolean | number | string
-
+/** `rank` is on the values that undo and redo write again. A value loses to every edit of a lower rank. */
 export type RecordBody =
-  | { type: 'value'; value: Scalar }
-  /** Other records name the container's id as their parent. */
-  | { type: 'object' | 'list' }
-  /** What an increment of a missing field adds to. Any other number takes its place. */
-  | { type: 'zero' }
+  /** A scalar, or an object or list that is atomic. */
+  | { type: 'value'; value: JsonValue; rank?: number }
+  /**
+   * Other records name a container's id as their parent. A `zero` is what an increment of a missing field
+   * adds to, and any other number takes its place. With `isUndone`, it shows only while a peer's edit needs it.
+   */
+  | { type: 'object' | 'list' | 'zero'; rank?: number; isUndone?: true }
   /** One client's increments of the value `target`. With an amount of 0 it only says that `target` was edited. */
   | { type: 'add'; target: string; amount: number }
   /** A list element exists while it has an `item` record. A `move` changes only its position. */
@@ -35,14 +37,35 @@ export interface RecordHead {
   readonly id: string
 }
 
-export type JsonRecord = RecordHead & Readonly<RecordBody> & { readonly item: Y.Item }
+/** What a record says, whether or not it is in a document. */
+export type Statement = RecordHead & Readonly<RecordBody>
+export type JsonRecord = Statement & { readonly item: Y.Item }
+
+type ValueBody = { readonly type: 'value' | 'object' | 'list' | 'zero' }
+export type ValueRecord = JsonRecord & ValueBody
 
 export function isContainer({ type }: RecordBody): boolean {
   return type === 'object' || type === 'list'
 }
 
-export function isValue(record: RecordBody): boolean {
+export function isValue<Body extends RecordBody>(record: Body): record is Body & ValueBody {
   return record.type === 'value' || record.type === 'zero' || isContainer(record)
+}
+
+export function isNumber(record: RecordBody): boolean {
+  return record.type === 'zero' || (record.type === 'value' && typeof record.value === 'number')
+}
+
+export function isAtomic(record: RecordBody): boolean {
+  return record.type === 'value' && typeof record.value === 'object' && record.value !== null
+}
+
+export function isUndone(record: RecordBody): boolean {
+  return 'isUndone' in record
+}
+
+export function isPlacement({ type }: RecordBody): boolean {
+  return type === 'item' || type === 'move'
 }
 
 /** The record is a copy that an undo made of a deleted one. */
@@ -50,51 +73,115 @@ export function isRestored({ id, item }: JsonRecord): boolean {
   return id !== storedId(item.id.client, item.id.clock)
 }
 
-export function encodeRecord({ parent, key, stamp, id }: RecordHead, body: RecordBody): Uint8Array {
-  const fields: JsonValue[] = [parent, key, stamp, id, body.type]
-  if (body.type === 'value') fields.push(body.value)
-  else if (body.type === 'add') fields.push(body.target, body.amount)
-  else if ('position' in body) fields.push(body.position)
-  return utf8(canonicalJson(fields))
+/** The canonical JSON of a record. */
+export function recordText({ parent, key, stamp, id }: RecordHead, body: RecordBody): string {
+  const head = JSON.stringify([parent, key, stamp, id]).slice(0, -1)
+  return `${head},${bodyText(body)}]`
+}
+
+function bodyText(body: RecordBody): string {
+  switch (body.type) {
+    case 'value':
+      return isAtomic(body)
+        ? `"value",null${extrasText(body.rank, body.value)}`
+        : `"value",${canonicalJson(body.value)}${extrasText(body.rank)}`
+    case 'object':
+    case 'list':
+    case 'zero':
+      return `${body.isUndone ? '"undone",' : ''}"${body.type}"${extrasText(body.rank)}`
+    case 'add':
+      return `"add",${JSON.stringify(body.target)},${canonicalJson(body.amount)}`
+    case 'item':
+    case 'move':
+      return `"${body.type}","${body.position}"`
+    case 'unseed':
+      return '"unseed"'
+  }
+}
+
+/** The first release ignores what follows a record's arguments. */
+function extrasText(rank: number | undefined, atomic?: JsonValue): string {
+  if (atomic === undefined) return rank === undefined ? '' : `,{"rank":${rank}}`
+  return `,${canonicalJson(rank === undefined ? { atomic } : { atomic, rank })}`
+}
+
+/** Records share a buffer, which is far cheaper than one each. A single live record keeps all of it in memory. */
+const RECORDS_IN_BUFFER = 256
+const LINE_BREAK = 0x0a
+
+export function encodeRecords(texts: readonly string[]): Uint8Array[] {
+  const records: Uint8Array[] = []
+  for (let first = 0; first < texts.length; first += RECORDS_IN_BUFFER) {
+    const lines = utf8(`${texts.slice(first, first + RECORDS_IN_BUFFER).join('\n')}\n`)
+    for (let start = 0; start < lines.length; ) {
+      const end = lines.indexOf(LINE_BREAK, start)
+      records.push(lines.subarray(start, end))
+      start = end + 1
+    }
+  }
+  return records
 }
 
 /** Undefined for anything else that a peer put among the records: every reader skips it alike. */
 export function decodeRecord(item: Y.Item): JsonRecord | undefined {
-  if (!(item.content instanceof Y.ContentBinary)) return undefined
+  return item.content instanceof Y.ContentBinary ? parseRecord(item.content.content, item) : undefined
+}
+
+/** Each record is built in one piece, since a large document has hundreds of thousands. */
+export function parseRecord<Item>(bytes: Uint8Array, item: Item): (Statement & { item: Item }) | undefined {
   let fields: unknown
   try {
-    fields = JSON.parse(fromUtf8(item.content.content))
+    fields = JSON.parse(fromUtf8(bytes))
   } catch {
     return undefined
   }
   if (!Array.isArray(fields)) return undefined
   const [parent, key, stamp, id, type, first, second]: unknown[] = fields
   if (typeof parent !== 'string' || typeof key !== 'string' || typeof id !== 'string') return undefined
-  const body = decodeBody(type, first, second)
-  return body && isStamp(stamp) && id !== ROOT_ID ? { parent, key, stamp, id, item, ...body } : undefined
-}
-
-function decodeBody(type: unknown, first: unknown, second: unknown): RecordBody | undefined {
+  if (!isStamp(stamp) || id === ROOT_ID) return undefined
   switch (type) {
-    case 'value':
-      return isScalar(first) ? { type, value: first } : undefined
-    case 'add':
-      return typeof first === 'string' && Number.isFinite(second)
-        ? { type, target: first, amount: second as number }
-        : undefined
-    case 'item':
-    case 'move':
-      return isPosition(first) ? { type, position: first } : undefined
+    case 'value': {
+      if (!isScalar(first)) return undefined
+      const value = first === null ? atomicIn(second) : first
+      return { type, parent, key, stamp, id, item, value, rank: rankIn(second) }
+    }
     case 'object':
     case 'list':
     case 'zero':
+      return { type, parent, key, stamp, id, item, rank: rankIn(first) }
+    case 'undone':
+      if (first !== 'object' && first !== 'list' && first !== 'zero') return undefined
+      return { type: first, parent, key, stamp, id, item, rank: rankIn(second) ?? 0, isUndone: true }
+    case 'add':
+      if (typeof first !== 'string' || !Number.isFinite(second)) return undefined
+      return { type, parent, key, stamp, id, item, target: first, amount: second as number }
+    case 'item':
+    case 'move':
+      return isPosition(first) ? { type, parent, key, stamp, id, item, position: first } : undefined
     case 'unseed':
-      return { type }
+      return { type, parent, key, stamp, id, item }
     default:
       return undefined
   }
 }
 
-function isScalar(value: unknown): value is Scalar {
+function rankIn(extras: unknown): number | undefined {
+  return isPlainObject(extras) && isStamp(extras.rank) ? extras.rank : undefined
+}
+
+function atomicIn(extras: unknown): JsonValue {
+  const value = isPlainObject(extras) ? extras.atomic : null
+  return typeof value === 'object' && freezeIfJson(value, 1) ? (value as JsonValue) : null
+}
+
+/** Parsed text can still be too deep, or hold a number such as 1e999. */
+function freezeIfJson(value: unknown, depth: number): boolean {
+  if (depth > MAX_JSON_DEPTH) return false
+  if (typeof value !== 'object' || value === null) return isScalar(value)
+  Object.freeze(value)
+  return (Array.isArray(value) ? value : Object.values(value)).every((it) => freezeIfJson(it, depth + 1))
+}
+
+function isScalar(value: unknown): value is null | boolean | number | string {
   return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)
 }

@@ -1,15 +1,25 @@
+import type { JsonValue } from '../../base/json.ts'
 import { winnerFirst } from '../stamps.ts'
-import { isContainer, isRestored, isValue, type JsonRecord, type Scalar, SEED_STAMP } from './records.ts'
+import {
+  isContainer,
+  isNumber,
+  isRestored,
+  isUndone,
+  isValue,
+  type JsonRecord,
+  SEED_STAMP,
+  type ValueRecord,
+} from './records.ts'
 
 export type AddRecord = JsonRecord & { type: 'add' }
 
 /** What the records of one field or list element amount to. */
 export interface Slot {
-  readonly winner: JsonRecord
+  readonly winner: ValueRecord
   /** Unless the winner is a container. */
-  readonly scalar: Scalar
+  readonly value: JsonValue
   /** The containers that merge here, if the winner is one. */
-  readonly containerIds: ReadonlySet<string>
+  readonly containerIds: readonly string[]
   /** The increments that count, oldest first. */
   readonly adds: readonly AddRecord[]
   /** Nobody has edited this or anything inside it since `initial` wrote it. */
@@ -18,45 +28,87 @@ export interface Slot {
   readonly position: string | undefined
 }
 
-const NO_IDS: ReadonlySet<string> = /* @__PURE__ */ new Set()
+const NONE: readonly never[] = []
 
 /** The merge rules. The result depends only on which records there are. Undefined for an empty slot. */
-export function resolveSlot(records: JsonRecord[]): Slot | undefined {
-  records.sort((a, b) => winnerFirst(a, b) || byYjsId(a, b))
-  const hidesSeeds = records.some(({ type }) => type === 'unseed')
-  const values = records.filter((it) => isValue(it) && !(hidesSeeds && it.stamp === SEED_STAMP))
-  const valuesById = new Map(values.map((value) => [value.id, value]))
-  const subjectOf = (record: JsonRecord): JsonRecord | undefined =>
-    record.type === 'add' ? valuesById.get(record.target) : record === values[0] ? record : undefined
+export function resolveSlot(records: readonly JsonRecord[]): Slot | undefined {
+  const [first, second] = records
+  if (!first) return undefined
+  // Nearly every slot has one value, and at most the record that makes it an element.
+  const only = first.type === 'item' ? second : second ? undefined : first
+  if (only && records.length <= 2 && isValue(only) && !isUndone(only)) {
+    return {
+      winner: only,
+      value: only.type === 'value' ? only.value : 0,
+      containerIds: isContainer(only) ? [only.id] : NONE,
+      adds: NONE,
+      isUntouched: only.stamp === SEED_STAMP,
+      position: first.type === 'item' ? first.position : undefined,
+    }
+  }
+  return resolveSorted([...records].sort((a, b) => winnerFirst(a, b) || byYjsId(a, b)))
+}
 
-  const newest = records.find(subjectOf)
-  let winner = newest && subjectOf(newest)
-  if (!newest || !winner) return undefined
-  let adds: AddRecord[] = []
+function resolveSorted(records: readonly JsonRecord[]): Slot | undefined {
+  const allAdds = records.filter((it): it is AddRecord => it.type === 'add')
+  const values = shownValues(records, allAdds)
+  const [best] = values
+  if (!best) return undefined
+  const valuesById = new Map(values.map((value) => [value.id, value]))
+  const subjectOf = (record: JsonRecord): ValueRecord | undefined => {
+    if (record.type !== 'add') return record === best ? best : undefined
+    const target = valuesById.get(record.target)
+    return target && !ranksBelow(target, best) ? target : undefined
+  }
+
+  const newest = records.find(subjectOf) ?? best
+  let winner = subjectOf(newest) ?? best
+  let adds: readonly AddRecord[] = NONE
   if (isNumber(winner)) {
     const base = values.find((it) => it.type === 'value' && isNumber(it)) ?? winner
-    // An undo may restore a count that a peer has replaced since. That must not add to the peer's number.
-    const counts = (it: JsonRecord | undefined): boolean =>
-      it !== undefined && isNumber(it) && (!isRestored(it) || isRestored(base))
-    adds = latestAdds(records).filter(({ target }) => counts(valuesById.get(target)))
+    adds = latestAdds(allAdds).filter(({ target }) => addsTo(base, valuesById.get(target)))
     winner = base
   }
   const { type } = winner
   const placed = records.some((it) => it.type === 'item') ? records.find((it) => 'position' in it) : undefined
   return {
     winner,
-    scalar: winner.type === 'value' && !isNumber(winner) ? winner.value : total(winner, adds),
+    value: winner.type === 'value' && !isNumber(winner) ? winner.value : total(winner, adds),
     containerIds: isContainer(winner)
-      ? new Set(values.filter((it) => it.type === type).map(({ id }) => id))
-      : NO_IDS,
+      ? [...new Set(values.filter((it) => it.type === type).map(({ id }) => id))]
+      : NONE,
     adds,
     isUntouched: newest.stamp === SEED_STAMP,
     position: placed && 'position' in placed ? placed.position : undefined,
   }
 }
 
-export function isNumber(record: JsonRecord): boolean {
-  return record.type === 'zero' || (record.type === 'value' && typeof record.value === 'number')
+/** The values that compete, best first. */
+function shownValues(records: readonly JsonRecord[], adds: readonly AddRecord[]): ValueRecord[] {
+  const hidesSeeds = records.some(({ type }) => type === 'unseed')
+  const targets = new Set(adds.map(({ target }) => target))
+  return records
+    .filter((it) => isValue(it))
+    .filter((it) => !(hidesSeeds && it.stamp === SEED_STAMP))
+    .filter((it) => !(it.type === 'zero' && it.isUndone) || targets.has(it.id))
+    .sort((a, b) => standingOf(a) - standingOf(b))
+}
+
+/** Lower wins. Initial content comes after every edit, whatever its rank. */
+function standingOf({ stamp, rank = 0 }: ValueRecord): number {
+  return stamp === SEED_STAMP ? 2 ** 53 : rank
+}
+
+function ranksBelow({ rank = 0 }: ValueRecord, other: ValueRecord): boolean {
+  return rank > standingOf(other)
+}
+
+/** An undo may restore a count that a peer has replaced since. That must not add to the peer's number. */
+function addsTo(base: ValueRecord, target: ValueRecord | undefined): boolean {
+  if (!target || !isNumber(target)) return false
+  // The copies that the first release makes have no rank.
+  if (target.rank === undefined) return !isRestored(target) || isRestored(base)
+  return base.type === 'zero' || !ranksBelow(target, base)
 }
 
 /** Stays finite, and so JSON, whatever peers add at the same time. */
@@ -67,11 +119,9 @@ export function total(base: JsonRecord, adds: readonly AddRecord[]): number {
 }
 
 /** A client rewrites its running sum under one id, and an undo may bring an older one back. */
-function latestAdds(records: readonly JsonRecord[]): AddRecord[] {
+function latestAdds(adds: readonly AddRecord[]): AddRecord[] {
   const latest = new Map<string, AddRecord>()
-  for (const record of records) {
-    if (record.type === 'add' && !latest.has(record.id)) latest.set(record.id, record)
-  }
+  for (const add of adds) if (!latest.has(add.id)) latest.set(add.id, add)
   return [...latest.values()].reverse()
 }
 

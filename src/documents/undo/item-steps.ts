@@ -20,12 +20,7 @@ interface ItemStep {
  */
 export class ItemSteps {
   readonly #steps = new Set<ItemStep>()
-  readonly #spares: (item: Y.Item) => boolean
   #leftOut: SharedType | undefined
-
-  constructor(spares: (item: Y.Item) => boolean) {
-    this.#spares = spares
-  }
 
   leaveOut(root: SharedType): void {
     this.#leftOut = root
@@ -69,8 +64,7 @@ export class ItemSteps {
     // Last first, so that a type has lost this step's content by the time that its own turn comes.
     for (const item of step.inserted.flatMap((range) => itemsIn(transaction, range)).reverse()) {
       if (item.deleted || !this.#isInScope(item.parent as SharedType)) continue
-      if (this.#spares(item) || (holdsLaterEdits(item) && !replacedAValue(item, step, transaction.doc)))
-        continue
+      if (holdsLaterEdits(item) && !replacedAValue(item, step, transaction.doc)) continue
       item.delete(transaction)
       hasDeleted = true
     }

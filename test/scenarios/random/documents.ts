@@ -60,14 +60,33 @@ function textEditor(doc: TextDoc | RichTextDoc): Editor {
 }
 
 function jsonEditor(doc: JsonDoc): Editor {
+  // An earlier `update` would replace what is stored, as it is meant to.
+  let isLoaded = false
+  doc.loaded.then(
+    () => (isLoaded = true),
+    () => {},
+  )
   const list = () => (doc.get('list') ?? []) as string[]
   return {
-    contents: () => JSON.stringify([list(), doc.keys('map'), doc.get('count'), doc.get('last')]),
-    add: (token, dice) => (dice.chance(0.5) ? doc.push('list', token) : doc.set(['map', token], true)),
+    contents: () =>
+      JSON.stringify([list(), doc.keys('map'), doc.get('count'), doc.get('last'), doc.get('shape')]),
+    add(token, dice) {
+      const [root, at] = [doc.root(), dice.below(list().length + 1)]
+      const edits = [
+        () => doc.push('list', token),
+        () => doc.set(['map', token], true),
+        () => doc.set(['map', token], { at: [at] }, { atomic: true }),
+        () => doc.update('list', list().toSpliced(at, 0, token)),
+        () => doc.update([], { ...root, map: { ...(root.map as object), [token]: [at] } }),
+      ]
+      dice.pick(isLoaded ? edits : edits.slice(0, 3))()
+    },
     remove: (token) => doc.delete(list().includes(token) ? ['list', list().indexOf(token)] : ['map', token]),
     rearrange(dice) {
       if (list().length > 1 && dice.chance(0.5))
         doc.move('list', dice.below(list().length), dice.below(list().length))
+      else if (isLoaded && dice.chance(0.2)) doc.update('list', list().toReversed())
+      else if (dice.chance(0.25)) doc.set('shape', [{ x: dice.below(1000) }], { atomic: true })
       else if (dice.chance(0.5)) doc.increment('count')
       else doc.set('last', dice.below(1000))
     },

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import * as Y from 'yjs'
 import { JsonDoc } from '../../../src/documents/json/json-doc.ts'
@@ -59,6 +60,39 @@ test('JSON is stored as the records that the manual describes', () => {
     ["","n",4,"z.7","zero"]
     ["","n",4,"z.8","add","z.7",2]"
   `)
+})
+
+test('atomic values and undos are stored as version 2 describes', () => {
+  const doc = new JsonDoc('doc')
+  doc.ydoc.clientID = 35
+  doc.set('a', { y: [-0], x: 1 }, { atomic: true })
+  doc.set('n', 1)
+  doc.transact(() => [doc.set('a', []), doc.set('n', 2)])
+  doc.undo()
+  const records = doc.ydoc.getArray('reconverge1:json').toArray()
+  expect(records.map((bytes) => new TextDecoder().decode(bytes)).sort()).toEqual([
+    '["","a",1,"z.0","value",null,{"atomic":{"x":1,"y":[-0]},"rank":1}]',
+    '["","a",3,"z.2","undone","list"]',
+    '["","n",2,"z.1","value",1,{"rank":1}]',
+    '["","n",4,"z.3","undone","zero"]',
+  ])
+})
+
+test('a stored JSON document of version 2 reads as it did', () => {
+  const doc = new JsonDoc('doc')
+  doc.applyRemote(readFileSync(new URL('../../fixtures/json-2/update.bin', import.meta.url)))
+  expect(doc.root()).toEqual({
+    atomic: { points: [[1.5, -0]], text: 'é😀' },
+    // One peer undid its edit of each of these, while another edited it.
+    created: { list: ['bread'] },
+    deleted: 'theirs',
+    number: 15,
+    // Undone and redone.
+    counter: 2,
+    // Undone with no peer's edit. So was `gone`, which doesn't show.
+    restored: { a: 1, atomic: [1] },
+    runs: ['first', 'b1', 'b2', 'a1', 'a2', 'last'],
+  })
 })
 
 test('marks are stored as the attributes that the manual describes', () => {

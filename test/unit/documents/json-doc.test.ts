@@ -1,4 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
+import { isDeepStrictEqual } from 'node:util'
+import { runInNewContext } from 'node:vm'
 import { describe, expect, test } from 'vitest'
 import * as Y from 'yjs'
 import { MAX_EDIT_BYTES, MAX_JSON_DEPTH } from '../../../src/base/limits.ts'
@@ -151,6 +153,25 @@ describe('a bad edit names its cause and writes nothing', () => {
     expectRefused(doc, () => doc[method](...args), message)
   })
 
+  test.each([
+    [new Date(), /"x" must be plain JSON data, but is a Date\. Use date\.toISOString\(\)/],
+    [new Blob([]), /is a Blob\. Use a base64 string/],
+    [new Uint8Array(1), /is a Uint8Array\. Use a base64 string/],
+    [new ArrayBuffer(1), /is an ArrayBuffer\. Use a base64 string/],
+    [runInNewContext('new Map()'), /is a Map\. Use Object\.fromEntries/],
+    [new Set(), /is a Set\. Use \[\.\.\.set\]/],
+    [new Error('x'), /is an Error\. Copy what you need/],
+    [new (class Todo {})(), /is an instance of "Todo"\. Copy its fields/],
+    [1n, /is a BigInt\. Use a number/],
+    [NaN, /is NaN\. Use null/],
+    [undefined, /is undefined\. Use null, or leave the field out/],
+  ])('%s is refused by its type, with what to use', (value, message) => {
+    const doc = new JsonDoc('doc')
+    expectRefused(doc, () => doc.set('x', value), message)
+    expectRefused(doc, () => doc.set('x', value, { atomic: true }), message)
+    expectRefused(doc, () => doc.update([], { x: value }), message)
+  })
+
   test('an edit over the size limit', () => {
     const doc = new JsonDoc('doc')
     expectRefused(doc, () => doc.set('a.b', 'x'.repeat(MAX_EDIT_BYTES)), /one edit may have/, 'LimitExceeded')
@@ -232,6 +253,11 @@ describe('records in an odd shape', () => {
       write(doc, ...['x', 'y'].map((key) => [`c${n}`, key, 1, `c${n + 1}`, 'object']))
     write(doc, ...Array.from({ length: 20_000 }, (_, n) => [`d${n}`, 'x', 1, `d${n + 1}`, 'object']))
     expect(doc.get('copies')).toEqual({})
+    write(doc, ['', 'undone', 1, 'u0', 'undone', 'object'])
+    for (let n = 0; n < 200; n++)
+      write(doc, ...['object', 'object'].map((type) => [`u${n}`, 'x', 1, `u${n + 1}`, 'undone', type]))
+    write(doc, ['', 'atomic', 1, 'v', 'value', null, { atomic: nested(MAX_JSON_DEPTH) }])
+    expect([doc.get('undone'), doc.get('atomic')]).toEqual([undefined, null])
     expect(JSON.stringify(doc.get('deep')).match(/{/g)).toHaveLength(MAX_JSON_DEPTH)
     doc.delete([])
     expect(doc.root()).toEqual({})
@@ -253,13 +279,88 @@ describe('records in an odd shape', () => {
           ['item', position],
           ['move', position],
           ['unseed'],
+          ['undone', random.pick(['object', 'list', 'zero'])],
+          [random.pick(['object', 'zero']), { rank: random.below(3) }],
+          ['value', null, { atomic: [1], rank: random.below(3) }],
         ])
         write(doc, [random.chance(0.3) ? '' : id(), random.pick('ab'), random.below(3), id(), ...body])
         if (random.chance(0.4)) array.delete(random.below(array.length))
         const [method, ...args] = randomJsonEdit(random, doc.root())
-        if (random.chance(0.2)) doc[method](...args)
+        // An edit inside an atomic value would be refused.
+        const mayBeRefused = array.toArray().some((it) => Buffer.from(it).includes('atomic'))
+        if (random.chance(0.2) && !mayBeRefused) doc[method](...args)
+        else if (random.chance(0.1)) doc[random.pick(['undo', 'redo'])]()
       }
       expect(doc.root()).toEqual(doc.cloneState().root())
+    })
+  })
+})
+
+describe('subscribePath', () => {
+  function listening(doc, path) {
+    const heard = []
+    const stop = doc.subscribePath(path, (value, { type }) => heard.push([type, value]))
+    return { heard, stop }
+  }
+
+  test('tells of each change to the value, from anywhere, and of nothing else', () => {
+    const doc = new JsonDoc('doc')
+    const { heard, stop } = listening(doc, 'a.l')
+    doc.set('a.other', 1)
+    doc.push('a.l', 1)
+    doc.set('a', { l: [1] })
+    doc.transact(() => [doc.push('a.l', 2), doc.delete('a.l.1')])
+    const peer = doc.cloneState()
+    peer.set('a.l.0', 2)
+    doc.merge(peer)
+    doc.delete('a')
+    doc.undo()
+    doc.set('a', { l: [2] }, { atomic: true })
+    doc.update('a', { l: [3] })
+    stop()
+    doc.delete('a')
+    expect(heard).toEqual([
+      ['change', [1]],
+      ['remoteUpdate', [2]],
+      ['change', undefined],
+      ['change', [2]],
+      ['change', [3]],
+    ])
+  })
+
+  test('follows an index, and hears of the stored state', () => {
+    const { doc, load } = hosted(JsonDoc)
+    const { heard } = listening(doc, ['l', 0])
+    load([], jsonSeed({ l: ['a', 'b'] }))
+    doc.move('l', 0, 1)
+    doc.push('l', 'c')
+    expect(heard.map(([, value]) => value)).toEqual(['a', 'b'])
+  })
+
+  test('a listener that throws is reported, and a bad argument is refused', () => {
+    const { load, errors } = hosted(JsonDoc)
+    const doc = load()
+    doc.subscribePath('a', () => expect.fail('thrown'))
+    doc.set('a', 1)
+    doc.set('b', 1)
+    expect(errors).toHaveLength(1)
+    expectRefused(doc, () => doc.subscribePath('a'), /listener must be a function/)
+    expectRefused(doc, () => doc.subscribePath(1, () => {}), /path must be/)
+  })
+
+  test('agrees with comparing the value after every edit', () => {
+    forSeeds(40, (random) => {
+      const doc = new JsonDoc('doc')
+      const path = random.pick([[], ['a'], ['a', 0], ['b', 'c']])
+      const { heard } = listening(doc, path)
+      const expected = []
+      for (let step = 0; step < 30; step++) {
+        const before = doc.get(path)
+        const [method, ...args] = random.chance(0.2) ? ['undo'] : randomJsonEdit(random, doc.root())
+        doc[method](...args)
+        if (!isDeepStrictEqual(before, doc.get(path))) expected.push(['change', doc.get(path)])
+      }
+      expect(heard).toEqual(expected)
     })
   })
 })

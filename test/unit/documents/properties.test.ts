@@ -1,7 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { JsonDoc } from '../../../src/documents/json/json-doc.ts'
 import { jsonSeed } from '../../../src/documents/json/json-seed.ts'
-import { isPosition, positionBetween } from '../../../src/documents/json/list-order.ts'
 import { RichTextDoc } from '../../../src/documents/rich-text/rich-text-doc.ts'
 import { TextDoc } from '../../../src/documents/text/text-doc.ts'
 import { textSeed } from '../../../src/documents/text/text-handle.ts'
@@ -165,24 +164,6 @@ test('on one replica marks agree with a list of marks for each character', () =>
         marks.filter((it) => it.start <= at && at < it.end).map((it) => it.id),
       )
       expect(found.map((ids) => ids.toSorted())).toEqual(model.map((ids) => ids.toSorted()))
-    }
-  })
-})
-
-test('a new list position always lies between its neighbours', () => {
-  forSeeds(100, (random) => {
-    const positions = []
-    for (let clock = 0; clock < 200; clock++) {
-      const index = random.pick([0, positions.length, random.below(positions.length + 1)])
-      const [left, right] = [positions[index - 1], positions[index]]
-      // Two clients that saw the same neighbours.
-      const made = random.shuffle([1, 36, 2 ** 32]).slice(random.below(2) + 1)
-      for (const position of made.map((client) => positionBetween(left, right, client, clock))) {
-        expect(isPosition(position) && !(position <= left) && !(position >= right), position).toBe(true)
-        positions.push(position)
-      }
-      positions.sort()
-      if (random.chance(0.3)) positions.splice(random.below(positions.length), 1)
     }
   })
 })

@@ -1,11 +1,9 @@
 // One edit of a to-do list and the following read of the whole document, beside plain Yjs with `toJSON`.
-// Run with `npm run bench -- json`. Each edit also becomes an update, as it does for storage and peers.
+// Each edit also becomes an update, as it does for storage and peers.
 import assert from 'node:assert/strict'
-import { cpus } from 'node:os'
 import * as Y from 'yjs'
-import { importSource } from '../../scripts/lib/import-source.js'
-
-const { JsonDoc } = await importSource('src/documents/json/json-doc.ts')
+import { JsonDoc } from '../../../src/index.ts'
+import { median } from './figures.ts'
 
 const SIZES = [1000, 10_000]
 const WARM_UP_ROUNDS = 100
@@ -38,7 +36,7 @@ function plainYjs(items) {
   const toMap = (item) => new Y.Map(Object.entries(item))
   todos.push(items.map(toMap))
   Y.applyUpdate(peer, Y.encodeStateAsUpdate(doc))
-  let latest
+  let latest: Uint8Array
   doc.on('update', (update) => (latest = update))
   return {
     'set a field': (index, n) => todos.get(index).set('title', `Edit ${n}`),
@@ -60,8 +58,6 @@ function plainYjs(items) {
   }
 }
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
-
 function measure(size) {
   const items = Array.from({ length: size }, (_, n) => todo(n))
   const kits = [reconverge(items), plainYjs(items)]
@@ -73,7 +69,7 @@ function measure(size) {
     if (round >= WARM_UP_ROUNDS) times.get(name)[kits.indexOf(kit)].push(performance.now() - start)
     return result
   }
-  let received
+  let received: unknown[]
   for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
     const index = 1 + ((round * 7919) % (size - 1))
     for (const edit of ['set a field', 'push', 'move', 'delete']) {
@@ -94,5 +90,4 @@ function measure(size) {
   })
 }
 
-console.log(`${cpus()[0].model}, Node ${process.versions.node}; medians of ${ROUNDS} rounds`)
-console.table(SIZES.flatMap(measure))
+export const singleEdits = () => SIZES.flatMap(measure)
