@@ -7,16 +7,17 @@ import {
   byPosition,
   type EntryOrder,
   EntryTable,
-  findEntry,
   valueOfEntry,
 } from './entry-table.ts'
 import { listIndex } from './path.ts'
 import type { RecordSet } from './record-set.ts'
 import { isContainer, isUndone, type JsonRecord } from './records.ts'
 import { resolveSlot, type Slot } from './slot.ts'
+import { SortedList } from './sorted-list.ts'
 import type { Reading, StoredContainer } from './stored-container.ts'
 
 export type Entry = AnyEntry<Container>
+type Composite = Extract<JsonValue, object>
 
 /**
  * An object or list as readers see it: the union of the stored containers that peers put at its path.
@@ -49,7 +50,7 @@ export class Container implements Reading {
   }
 
   /** Fields by key, or elements by position. */
-  get entries(): readonly Entry[] {
+  get entries(): SortedList<Entry> {
     if (!this.#table && !this.#parts.every((part) => part.isSmall)) {
       this.#table = new EntryTable(this.storedKeys(), this.#order, (key) => this.entry(key))
     }
@@ -59,7 +60,7 @@ export class Container implements Reading {
       const entry = this.entry(key)
       if (entry) entries.push(entry)
     }
-    return entries.sort(this.#order)
+    return new SortedList<Entry>(this.#order, entries)
   }
 
   entry(key: string): Entry | undefined {
@@ -69,11 +70,7 @@ export class Container implements Reading {
 
   /** The entry that a segment of a path names. */
   at(segment: string): Entry | undefined {
-    return this.isList ? this.entries[listIndex(segment)] : this.entry(segment)
-  }
-
-  indexOf(entry: Entry): number {
-    return findEntry(this.entries, entry, this.#order)
+    return this.isList ? this.entries.at(listIndex(segment)) : this.entry(segment)
   }
 
   /** All records of a slot, those that lost included. */
@@ -83,22 +80,44 @@ export class Container implements Reading {
   }
 
   /** Every key that has records, shown or not. */
-  storedKeys(): Set<string> {
-    const keys = new Set<string>()
-    for (const part of this.#parts) for (const key of part.keys()) keys.add(key)
-    return keys
+  storedKeys(): Iterable<string> {
+    const parts = this.#parts
+    return parts.length === 1
+      ? (parts[0] as StoredContainer).keys()
+      : new Set(parts.flatMap((part) => [...part.keys()]))
   }
 
   /** Frozen, and the same object until something in it changes. */
   value(): JsonValue {
     if (!this.#isStale) return this.#value
-    const { entries } = this
-    const values = this.#table?.values() ?? entries.map(valueOfEntry)
-    if (!holdsExactly(this.#value, entries, values)) {
-      this.#value = Object.freeze(this.isList ? values.slice() : objectOf(entries, values))
-    }
+    const value = this.#plainFields() ?? this.#resolvedContent()
+    if (!hasSameParts(this.#value, value)) this.#value = Object.freeze(value)
     this.#isStale = false
     return this.#value
+  }
+
+  /** A shortcut for a row as it was first written, of which a large document has many: one scalar for each key. */
+  #plainFields(): JsonObject | undefined {
+    const part = this.#parts[0]
+    if (this.isList || this.#parts.length > 1 || !part?.isSmall || this.#depth >= MAX_JSON_DEPTH)
+      return undefined
+    const fields = {}
+    let previous: string | undefined
+    for (const record of part.all()) {
+      if (record.type !== 'value' || (previous !== undefined && record.key <= previous)) return undefined
+      previous = record.key
+      setField(fields, record.key, record.value)
+    }
+    return fields
+  }
+
+  #resolvedContent(): Composite {
+    const { entries } = this
+    const values = this.#table?.values() ?? entries.toArray().map(valueOfEntry)
+    if (this.isList) return values.slice()
+    const fields = {}
+    for (const [at, { key }] of entries.toArray().entries()) setField(fields, key, values[at] as JsonValue)
+    return fields
   }
 
   get #order(): EntryOrder {
@@ -129,39 +148,40 @@ function readSlot(
   depth: number,
 ): Slot | undefined {
   if (depth >= MAX_JSON_DEPTH) return undefined
-  let isNeeded: Map<string, boolean> | undefined
-  const counts = (record: JsonRecord): boolean => {
-    if (!isContainer(record)) return true
-    const container = all.container(record.id)
-    if (!container?.hasOneSlot) return false
-    if (!isUndone(record)) return true
-    isNeeded ??= new Map()
-    if (!isNeeded.has(record.id)) isNeeded.set(record.id, showsAnything(all, container, depth + 1))
-    return isNeeded.get(record.id) === true
+  const isDoubtful = (it: JsonRecord): boolean =>
+    isContainer(it) && (isUndone(it) || !all.container(it.id)?.hasOneSlot)
+  let counting = records
+  if (records.some(isDoubtful)) {
+    const ids = [...new Set(records.filter(isDoubtful).map(({ id }) => id))]
+    const needed = new Set(ids.filter((id) => showsAnything(all, all.container(id), depth + 1)))
+    counting = records.filter((it) => !isDoubtful(it) || needed.has(it.id))
   }
-  const slot = resolveSlot(records.every(isPlain) ? records : records.filter(counts))
+  const slot = resolveSlot(counting)
   return isInList && slot?.position === undefined ? undefined : slot
 }
 
-const isPlain = (record: JsonRecord): boolean => !isContainer(record)
-
-function showsAnything(all: RecordSet, container: StoredContainer, depth: number): boolean {
+function showsAnything(all: RecordSet, container: StoredContainer | undefined, depth: number): boolean {
+  if (!container?.hasOneSlot) return false
   const isList = container.declarations.some(({ type }) => type === 'list')
-  for (const key of new Set(container.keys()))
-    if (readSlot(all, container.at(key), isList, depth)) return true
+  for (const key of container.keys()) if (readSlot(all, container.at(key), isList, depth)) return true
   return false
 }
 
-function holdsExactly(value: JsonValue, entries: readonly Entry[], values: readonly JsonValue[]): boolean {
-  if (typeof value !== 'object' || value === null) return false
-  if (isList(value))
-    return value.length === values.length && values.every((it, at) => Object.is(it, value[at]))
+/** `before` is null or of the type of `after`. */
+function hasSameParts(before: JsonValue, after: Composite): boolean {
+  if (before === null) return false
+  if (isList(before) && isList(after))
+    return before.length === after.length && after.every((it, at) => Object.is(it, before[at]))
+  const [old, fields] = [before as JsonObject, after as JsonObject]
+  const keys = Object.keys(fields)
   return (
-    entries.every(({ key }, at) => Object.hasOwn(value, key) && Object.is(value[key], values[at])) &&
-    Object.keys(value).length === entries.length
+    keys.every((key) => Object.hasOwn(old, key) && Object.is(old[key], fields[key])) &&
+    Object.keys(old).length === keys.length
   )
 }
 
-function objectOf(entries: readonly Entry[], values: readonly JsonValue[]): JsonObject {
-  return Object.fromEntries(entries.map(({ key }, at) => [key, values[at] as JsonValue]))
+function setField(fields: Record<string, JsonValue>, key: string, value: JsonValue): void {
+  // An assignment would run the setter of `__proto__`, and fails for `toString` where the prototype is frozen.
+  if (key in fields) Object.defineProperty(fields, key, { value, enumerable: true })
+  else fields[key] = value
 }

@@ -14,6 +14,7 @@ import { type Gap, IS_ATOMIC, wrongShape } from './json-edit.ts'
 import { JsonStore } from './json-store.ts'
 import { type ItemAt, listIndex, type Path, type PathTo, parsePath, type ValueAt } from './path.ts'
 import { isAtomic } from './records.ts'
+import type { SortedList } from './sorted-list.ts'
 
 /**
  * A shared JSON object. It also works with no session, through deltas and `merge`. An edit with a bad path
@@ -45,7 +46,7 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
     const segments = parsePath(path)
     const { container, rest } = this.#descend(segments)
     if (rest.length === 0)
-      return container.entries.map(({ key }, at) => (container.isList ? String(at) : key))
+      return container.entries.toArray().map(({ key }, at) => (container.isList ? String(at) : key))
     const value = this.#read(segments)
     if (typeof value !== 'object' || value === null) return []
     return isList(value) ? Object.keys(value) : Object.keys(value).sort()
@@ -115,7 +116,7 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
     const segments = this.#editablePath(path)
     const elements = this.#elements(segments)
     checkInteger('index', index, 0, elements.length)
-    this.#insert(segments, index, gapAfter(elements[index - 1]), values)
+    this.#insert(segments, index, gapAfter(elements.at(index - 1)), values)
   }
 
   /** Moves an element so that its index becomes `to`. It keeps its identity, and peers' edits to it. */
@@ -125,8 +126,8 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
     if (elements.length === 0) throw wrongShape(segments, 'empty or missing, so nothing in it can move')
     checkInteger('from', from, 0, elements.length - 1)
     checkInteger('to', to, 0, elements.length - 1)
-    const { key } = elements[from] as Entry
-    const gap = gapAfter(elements[to > from ? to : to - 1])
+    const { key } = elements.at(from) as Entry
+    const gap = gapAfter(elements.at(to > from ? to : to - 1))
     if (from !== to) this.#store.edit(segments, (edit) => edit.move(key, gap))
   }
 
@@ -150,7 +151,8 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
       this.#store.edit(parentPath, (edit, values) => edit.insert('end', values, method === 'setAtomic'), [
         value,
       ])
-    } else this.#store.edit(segments, (edit, [only]) => edit[method](only as JsonValue), [value])
+    } else if (method === 'update') this.#store.update(segments, value)
+    else this.#store.edit(segments, (edit, [only]) => edit[method](only as JsonValue), [value])
   }
 
   #insert(segments: readonly string[], index: number, gap: Gap, values: readonly unknown[]): void {
@@ -181,7 +183,7 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
   }
 
   /** None for a missing list. */
-  #elements(segments: readonly string[]): readonly Entry[] {
+  #elements(segments: readonly string[]): Pick<SortedList<Entry>, 'at' | 'length'> {
     const { container, rest, leaf } = this.#descend(segments)
     if (leaf && isAtomic(leaf.slot.winner))
       throw wrongShape(segments.slice(0, segments.length - rest.length + 1), IS_ATOMIC)

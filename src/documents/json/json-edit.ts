@@ -15,6 +15,9 @@ export interface Step {
   readonly element: string | undefined
 }
 
+/** The keys that list elements have after loading, where those differ from the keys they had before. */
+export type Renamed = ReadonlyMap<string, string>
+
 /** A place in a list: at either end, or after the element with this key. */
 export type Gap = 'start' | 'end' | { after: string }
 
@@ -25,14 +28,17 @@ export class JsonEdit {
   readonly #writer: RecordWriter
   readonly #root: Parent
   readonly #steps: readonly Step[]
-  readonly #replacesScalars: boolean
+  readonly #renamed: Renamed | undefined
 
-  /** `replacesScalars` is for an edit that the app made before it could see what is in its way. */
-  constructor(writer: RecordWriter, root: Container, steps: readonly Step[], replacesScalars: boolean) {
+  /**
+   * `renamed` is given when an edit that was made before loading is made again. That edit replaces scalars that are
+   * in its way, since the app could not see them.
+   */
+  constructor(writer: RecordWriter, root: Container, steps: readonly Step[], renamed?: Renamed) {
     this.#writer = writer
     this.#root = { id: ROOT_ID, container: root }
     this.#steps = steps
-    this.#replacesScalars = replacesScalars
+    this.#renamed = renamed
   }
 
   set(value: JsonValue): void {
@@ -49,7 +55,7 @@ export class JsonEdit {
   update(value: JsonValue): void {
     const last = this.#steps.at(-1)
     if (last) {
-      const entry = entryAt(this.#existingParent(), last)
+      const entry = this.#entryAt(this.#existingParent(), last)
       // Going down the path is an edit in itself, where it leads through initial content.
       if (!entry || !equalJson(valueOfEntry(entry), value)) updateSlot(this.#writer, ...this.#slot(), value)
     } else if (isPlainObject(value)) updateContent(this.#writer, this.#root, value)
@@ -60,19 +66,19 @@ export class JsonEdit {
     const container = this.#existingParent()
     const last = this.#steps.at(-1)
     if (!last) this.#writer.fill(this.#root, {})
-    else if (entryAt(container, last)) this.#writer.clear(...this.#slot())
+    else if (this.#entryAt(container, last)) this.#writer.clear(...this.#slot())
   }
 
   insert(gap: Gap, values: readonly JsonValue[], areAtomic = false): void {
     const { id, container } = this.#list()
-    this.#writer.insert(id, boundsAt(container, indexOfGap(container, gap)), values, areAtomic)
+    this.#writer.insert(id, boundsAt(container, this.#indexOfGap(container, gap)), values, areAtomic)
   }
 
   move(key: string, gap: Gap): void {
     const { container } = this.#list()
-    const entry = container?.entry(key)
+    const entry = this.#element(container, key)
     if (!container || !entry) throw this.#wrongShape(this.#steps.length, 'without the element to move')
-    this.#writer.move(container, entry, boundsAt(container, indexOfGap(container, gap)))
+    this.#writer.move(container, entry, boundsAt(container, this.#indexOfGap(container, gap)))
   }
 
   increment(by: number): void {
@@ -101,11 +107,29 @@ export class JsonEdit {
     writer.add(winner.parent, key, { type: 'add', target: winner.id, amount: sum ?? by }, replaced?.id)
   }
 
+  /** The key of each list element inside the value at the path, by its place there. */
+  elementKeys(): Map<string, string> {
+    const keys = new Map<string, string>()
+    const visit = (container: Container | undefined, place: string): void => {
+      for (const [index, { key, child }] of container?.entries.toArray().entries() ?? []) {
+        const inner = `${place}.${container?.isList ? index : JSON.stringify(key)}`
+        if (container?.isList) keys.set(inner, key)
+        visit(child, inner)
+      }
+    }
+    const { container } = this.#root
+    visit(
+      this.#steps.reduce((outer, step) => this.#entryAt(outer, step)?.child, container),
+      '',
+    )
+    return keys
+  }
+
   /** The container that the last step is in, if there is one. */
   #existingParent(): Container | undefined {
     let { container } = this.#root
     for (const [depth, step] of this.#steps.slice(0, -1).entries()) {
-      const entry = entryAt(container, step)
+      const entry = this.#entryAt(container, step)
       if (entry && isAtomic(entry.slot.winner)) throw this.#wrongShape(depth + 1, IS_ATOMIC)
       container = entry?.child
     }
@@ -122,7 +146,7 @@ export class JsonEdit {
     const parent = depth === 1 ? this.#root : this.#enter(...this.#slot(depth - 1), depth - 1, 'object')
     const step = this.#steps[depth - 1] as Step
     if (!parent.container?.isList) return [parent, step.segment]
-    const entry = entryAt(parent.container, step)
+    const entry = this.#entryAt(parent.container, step)
     if (entry) return [parent, entry.key]
     const { length } = parent.container.entries
     throw this.#wrongShape(depth - 1, `a list of ${length} with no element ${quote(step.segment)}`)
@@ -147,9 +171,23 @@ export class JsonEdit {
     const entry = parent.container?.entry(key)
     if (!entry) return parent.id
     if (isAtomic(entry.slot.winner)) throw this.#wrongShape(depth, IS_ATOMIC)
-    if (entry.child || !this.#replacesScalars) throw this.#wrongShape(depth, problem)
+    if (entry.child || !this.#renamed) throw this.#wrongShape(depth, problem)
     this.#writer.clear(parent, key, isPlacement)
     return entry.slot.winner.parent
+  }
+
+  #entryAt(container: Container | undefined, { segment, element }: Step): Entry | undefined {
+    return element === undefined ? container?.at(segment) : this.#element(container, element)
+  }
+
+  #element(list: Container | undefined, key: string): Entry | undefined {
+    return list?.entry(this.#renamed?.get(key) ?? key)
+  }
+
+  #indexOfGap(list: Container | undefined, gap: Gap): number {
+    if (!list || gap === 'start') return 0
+    const left = gap === 'end' ? undefined : this.#element(list, gap.after)
+    return left ? list.entries.indexOf(left) + 1 : list.entries.length
   }
 
   #wrongShape(depth: number, problem: string): SdkError {
@@ -161,14 +199,4 @@ export class JsonEdit {
 export function wrongShape(segments: readonly string[], problem: string): SdkError {
   const place = segments.length > 0 ? `The value at ${quote(segments.join('.'))}` : 'The root'
   return new SdkError('InvalidArgument', `${place} is ${problem}`)
-}
-
-function entryAt(container: Container | undefined, { segment, element }: Step): Entry | undefined {
-  return element === undefined ? container?.at(segment) : container?.entry(element)
-}
-
-function indexOfGap(list: Container | undefined, gap: Gap): number {
-  if (!list || gap === 'start') return 0
-  const left = gap === 'end' ? undefined : list.entry(gap.after)
-  return left ? list.indexOf(left) + 1 : list.entries.length
 }

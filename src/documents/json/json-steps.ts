@@ -70,7 +70,7 @@ export class JsonSteps implements UndoSteps<Step> {
     return step
   }
 
-  revert(step: Step, _transaction: Y.Transaction, direction: UndoStep): boolean {
+  revert(step: Step, _: Y.Transaction, direction: UndoStep): boolean {
     this.#records.catchUp()
     const hasEdited = revertRecords(this.#records, namesOf(step), step.removed.flatMap(unpack), direction)
     // A value that a peer has replaced since stays, and that is all that this undo does.

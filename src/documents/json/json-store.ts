@@ -5,7 +5,7 @@ import type { DocumentView } from '../document-view.ts'
 import { stampAfter, storedId } from '../stamps.ts'
 import type { UndoStep } from '../undo-history.ts'
 import { Container } from './container.ts'
-import { JsonEdit, type Step } from './json-edit.ts'
+import { JsonEdit, type Renamed, type Step } from './json-edit.ts'
 import { JsonSteps } from './json-steps.ts'
 import { ListOrder } from './list-order.ts'
 import { RecordSet } from './record-set.ts'
@@ -26,6 +26,7 @@ export class JsonStore {
   readonly #records: RecordSet
   readonly #root: Container
   readonly #order = new ListOrder()
+  readonly #renamed = new Map<string, string>()
   #elementCount = 0
   #early: (EarlyStep | UndoStep)[] = []
 
@@ -48,27 +49,62 @@ export class JsonStore {
   edit(segments: readonly string[], change: Change, values: readonly JsonValue[] = []): void {
     const steps = this.#pin(segments)
     const firstElement = this.#elementCount
-    const run = (given: readonly JsonValue[], isRepeat: boolean): void => {
-      const { root } = this
-      // A repeat gives its elements the same keys, by which later early edits find them.
-      let count = firstElement
-      const writer: RecordWriter = new RecordWriter(this.#records, stampAfter(this.#records.highestStamp), {
-        keys: (values) => values.map(() => storedId(writer.client, count++)),
-        position: this.#order.between,
-      })
-      change(new JsonEdit(writer, root, steps, isRepeat), given)
-      this.#elementCount = Math.max(this.#elementCount, count)
-      writer.commit()
-    }
+    this.#editAndNote(
+      () => this.#run(steps, (edit) => change(edit, values), firstElement),
+      () => {
+        const copies = copyOf(values)
+        // A repeat gives its elements the same keys, by which later early edits find them.
+        return () => this.#run(steps, (edit) => change(edit, copies), firstElement, this.#renamed)
+      },
+    )
+  }
+
+  /** A repeat of an update matches stored elements, so later early edits must learn their keys. */
+  update(segments: readonly string[], value: JsonValue): void {
+    const steps = this.#pin(segments)
+    const run = (given: JsonValue, renamed?: Renamed): JsonEdit =>
+      this.#run(steps, (edit) => edit.update(given), this.#elementCount, renamed)
+    this.#editAndNote(
+      () => run(value),
+      (edit) => {
+        const [copy, before] = [copyOf(value), edit.elementKeys()]
+        return () => {
+          const after = run(copy, this.#renamed).elementKeys()
+          for (const [place, key] of before) this.#renamed.set(key, after.get(place) ?? key)
+        }
+      },
+    )
+  }
+
+  #editAndNote(run: () => JsonEdit, prepareRepeat: (edit: JsonEdit) => () => void): void {
     this.#view.edit((transaction) => {
-      run(values, false)
-      const copy = this.#view.isLoading ? (JSON.parse(canonicalJson(values)) as JsonValue[]) : []
-      const repeat = (): void => run(copy, true)
+      const edit = run()
+      const edits = this.#view.isLoading ? [prepareRepeat(edit)] : []
       const last = this.#early.at(-1)
       const within = this.#view.undoHistory.group ?? transaction
-      if (typeof last === 'object' && last.within === within) last.edits.push(repeat)
-      else this.#noteIfEarly({ within, edits: [repeat] })
+      if (typeof last === 'object' && last.within === within) last.edits.push(...edits)
+      else this.#noteIfEarly({ within, edits })
     })
+  }
+
+  #run(
+    steps: readonly Step[],
+    change: (edit: JsonEdit) => void,
+    firstElement: number,
+    renamed?: Renamed,
+  ): JsonEdit {
+    const { root } = this
+    let count = firstElement
+    const writer: RecordWriter = new RecordWriter(this.#records, stampAfter(this.#records.highestStamp), {
+      keys: (values) => values.map(() => storedId(writer.client, count++)),
+      position: this.#order.between,
+    })
+    const edit = new JsonEdit(writer, root, steps, renamed)
+    change(edit)
+    this.#elementCount = Math.max(this.#elementCount, count)
+    writer.commit()
+    this.#records.catchUp()
+    return edit
   }
 
   #noteIfEarly(step: EarlyStep | UndoStep): void {
@@ -101,6 +137,7 @@ export class JsonStore {
       if (typeof step === 'string') this.#guarded(() => view.undoHistory.take(step))
       else view.editOnLoad(() => step.edits.forEach(this.#guarded))
     }
+    this.#renamed.clear()
   }
 
   /** One early edit that fails must not cost the others. */
@@ -115,4 +152,8 @@ export class JsonStore {
       )
     }
   }
+}
+
+function copyOf<Value extends JsonValue>(value: Value): Value {
+  return JSON.parse(canonicalJson(value)) as Value
 }

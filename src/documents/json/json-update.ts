@@ -37,7 +37,7 @@ function updateEntry(
 }
 
 function updateObject(writer: RecordWriter, parent: Parent, value: JsonObject): void {
-  const entries = new Map(parent.container?.entries.map((entry) => [entry.key, entry]))
+  const entries = new Map(parent.container?.entries.toArray().map((entry) => [entry.key, entry]))
   for (const key of entries.keys()) if (!Object.hasOwn(value, key)) writer.clear(parent, key)
   for (const key of Object.keys(value).sort())
     updateEntry(writer, parent, key, entries.get(key), value[key] as JsonValue)
@@ -45,7 +45,7 @@ function updateObject(writer: RecordWriter, parent: Parent, value: JsonObject): 
 
 function updateList(writer: RecordWriter, parent: Parent, values: readonly JsonValue[]): void {
   const list = parent.container as Container
-  const { entries } = list
+  const entries = list.entries.toArray()
   const sources = matchElements(list.value() as readonly JsonValue[], values)
   const matched = new Set(sources)
   for (const [index, { key }] of entries.entries()) if (!matched.has(index)) writer.clear(parent, key)

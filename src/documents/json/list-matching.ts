@@ -4,6 +4,7 @@
 import { isPlainObject, type JsonValue } from '../../base/json.ts'
 import { canonicalJson, equalJson } from '../canonical-json.ts'
 import { alignElements, type Element, isComposite, traitsOf } from './list-alignment.ts'
+import { countWhile } from './sorted-list.ts'
 
 export const NO_MATCH = -1
 
@@ -63,12 +64,7 @@ export function longestIncreasing(sources: readonly number[]): Set<number> {
   const previous = new Map<number, number | undefined>()
   for (const source of sources) {
     if (source === NO_MATCH) continue
-    let low = 0
-    for (let high = ends.length; low < high; ) {
-      const middle = (low + high) >>> 1
-      if ((ends[middle] as number) < source) low = middle + 1
-      else high = middle
-    }
+    const low = countWhile(ends.length, (at) => (ends[at] as number) < source)
     previous.set(source, ends[low - 1])
     ends[low] = source
   }

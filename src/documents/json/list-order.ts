@@ -1,4 +1,6 @@
+import { compareText } from '../canonical-json.ts'
 import { FIRST_INDEX, hasFraction, indexBetween, isFractionalIndex } from './fractional-index.ts'
+import { SortedList } from './sorted-list.ts'
 
 // A position is pairs of a fractional index and a tag, and positions compare as strings. A pair that is
 // tagged with a client opens a run, and only that client makes indexes one level down. Everyone else who
@@ -36,8 +38,8 @@ export class ListOrder {
   /** Every integer from the lowest to the highest counts as used, in all runs. */
   #lowest = FIRST_INDEX
   #highest = FIRST_INDEX
-  /** The other used indexes, sorted. */
-  readonly #fractions: string[] = []
+  /** The other used indexes. */
+  readonly #fractions = new SortedList(compareText)
 
   readonly between: PositionBetween = (left, right, client, clock) => {
     const name = client.toString(36)
@@ -75,30 +77,20 @@ export class ListOrder {
         : indexBetween(max(low, this.#usedBefore(high)), high)
     const anywhere = indexBetween(low, high)
     const index = close.length - anywhere.length > MAX_EXTRA_DIGITS ? anywhere : close
-    const at = this.#countBelow(index)
-    if (hasFraction(index) && this.#fractions[at] !== index) this.#fractions.splice(at, 0, index)
+    if (hasFraction(index)) this.#fractions.put(index)
     return index
   }
 
   #usedAfter(index: string): string {
-    const at = this.#countBelow(index)
+    const fractions = this.#fractions
+    const at = fractions.indexOf(index)
     const integer = indexBetween(index, undefined)
-    return min(integer, this.#fractions[this.#fractions[at] === index ? at + 1 : at] ?? integer)
+    return min(integer, fractions.at(fractions.at(at) === index ? at + 1 : at) ?? integer)
   }
 
   #usedBefore(index: string): string {
     const integer = indexBetween(undefined, index)
-    return max(integer, this.#fractions[this.#countBelow(index) - 1] ?? integer)
-  }
-
-  #countBelow(index: string): number {
-    let low = 0
-    for (let high = this.#fractions.length; low < high; ) {
-      const middle = (low + high) >>> 1
-      if ((this.#fractions[middle] as string) < index) low = middle + 1
-      else high = middle
-    }
-    return low
+    return max(integer, this.#fractions.at(this.#fractions.indexOf(index) - 1) ?? integer)
   }
 
   /** Opens it at the first level that has room and is nobody's run: the top, or the level beneath an element. */
@@ -130,12 +122,12 @@ export const seedPosition: PositionBetween = (left, _right, client, clock) =>
 /** Whether new positions can be made beside this one, which a peer wrote. */
 export function isPosition(value: unknown): value is string {
   if (typeof value !== 'string' || !WELL_FORMED.test(value)) return false
-  const parts = value.split(SEPARATOR)
-  return (
-    parts.length % 2 === 0 &&
-    parts.at(-1)?.[0] === '~' &&
-    parts.every((part, at) => at % 2 === 1 || isFractionalIndex(part))
-  )
+  for (let start = 0; ; ) {
+    const end = value.indexOf(SEPARATOR, start)
+    if (end < 0 || !isFractionalIndex(value.slice(start, end))) return false
+    start = value.indexOf(SEPARATOR, end + 1) + 1
+    if (start === 0) return value[end + 1] === '~'
+  }
 }
 
 function uniqueTag(clock: number): string {

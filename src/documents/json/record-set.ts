@@ -6,7 +6,8 @@ import {
   structsByClient,
   unfinishedTransactions,
 } from '../../replica/yjs-internals.ts'
-import { decodeRecord, isContainer, type JsonRecord, ROOT_ID, SEED_STAMP } from './records.ts'
+import { decodeRecord, isContainer, type JsonRecord, ROOT_ID, SEED_STAMP, type Statement } from './records.ts'
+import { RecordsById } from './records-by-id.ts'
 import { NO_RECORDS, StoredContainer } from './stored-container.ts'
 
 /**
@@ -17,13 +18,14 @@ export class RecordSet {
   readonly doc: Y.Doc
   readonly root = new StoredContainer(ROOT_ID)
   readonly array: Y.Array<unknown>
-  readonly #byItem = new Map<Y.Item, JsonRecord>()
+  readonly #byId = new RecordsById()
   readonly #containers = new Map([[ROOT_ID, this.root]])
   /** Those whose records the running `catchUp` has changed. */
   readonly #changed = new Set<StoredContainer>()
   readonly #readClocks = new Map<number, number>()
   /** For each running transaction and client, how many of its deleted ranges have been read. */
   readonly #readDeletions = new WeakMap<Y.Transaction, Map<number, number>>()
+  #recent = this.root
   #highestStamp = SEED_STAMP
   #isFollowing = false
 
@@ -44,11 +46,11 @@ export class RecordSet {
   }
 
   all(): JsonRecord[] {
-    return [...this.#byItem.values()]
+    return [...this.#containers.values()].flatMap((container) => container.all())
   }
 
   recordOf(item: Y.Item): JsonRecord | undefined {
-    return this.#byItem.get(item)
+    return this.#byId.get(item.id)
   }
 
   /** Undefined if no record names this id. */
@@ -85,21 +87,25 @@ export class RecordSet {
 
   /**
    * Each record follows its author's last item and depends on nobody else's. Their order means nothing, but
-   * this way Yjs joins a run of deleted records into one small tombstone.
+   * this way Yjs joins a run of deleted records into one small tombstone. A caller that has `parsed` the
+   * added records hands those objects over, which saves parsing them again.
    */
-  write(removed: Iterable<JsonRecord>, added: readonly Uint8Array[]): void {
+  write(removed: Iterable<JsonRecord>, added: readonly Uint8Array[], parsed?: readonly Statement[]): void {
     const { clientID } = this.doc
     this.doc.transact((transaction) => {
+      if (parsed) this.catchUp()
       for (const { item } of removed) item.delete(transaction)
       const last = structsByClient(this.doc).get(clientID)?.at(-1)
       let left = last instanceof Y.Item && this.isInArray(last) ? last : null
       let clock = clockOf(this.doc, clientID)
-      for (const bytes of added) {
+      for (const [index, bytes] of added.entries()) {
         const id = Y.createID(clientID, clock++)
         const content = new Y.ContentBinary(bytes)
         left = new Y.Item(id, left, left?.lastId ?? null, null, null, this.array, null, content)
         left.integrate(transaction, 0)
+        if (parsed) this.#index(Object.assign(parsed[index] as Statement, { item: left }))
       }
+      if (parsed) this.#readClocks.set(clientID, clock)
     })
   }
 
@@ -114,19 +120,23 @@ export class RecordSet {
 
   #add(item: Y.Item): void {
     const record = !item.deleted && this.isInArray(item) ? decodeRecord(item) : undefined
-    if (!record) return
-    this.#byItem.set(item, record)
+    if (record) this.#index(record)
+  }
+
+  #index(record: JsonRecord): void {
+    this.#byId.add(record)
     this.#highestStamp = Math.max(this.#highestStamp, record.stamp)
     const parent = this.#containerFor(record.parent)
+    // Siblings then share one string.
+    ;(record as { parent: string }).parent = parent.id
     parent.add(record)
     this.#markChanged(parent, record.key)
     if (isContainer(record)) this.#declare(record, (others) => others.concat(record))
   }
 
   #remove(item: Y.Item): void {
-    const record = this.#byItem.get(item)
+    const record = this.#byId.delete(item.id)
     if (!record) return
-    this.#byItem.delete(item)
     const parent = this.#containerFor(record.parent)
     parent.remove(record)
     this.#markChanged(parent, record.key)
@@ -141,11 +151,14 @@ export class RecordSet {
   }
 
   #containerFor(id: string): StoredContainer {
+    // Siblings come one after another, and comparing an id is cheaper than hashing it.
+    if (this.#recent.id === id) return this.#recent
     let container = this.#containers.get(id)
     if (!container) {
       container = new StoredContainer(id)
       this.#containers.set(id, container)
     }
+    this.#recent = container
     return container
   }
 
@@ -163,5 +176,6 @@ export class RecordSet {
       if (isEmpty && declarations.length === 0 && id !== ROOT_ID) this.#containers.delete(id)
     }
     this.#changed.clear()
+    this.#recent = this.root
   }
 }

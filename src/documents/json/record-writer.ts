@@ -187,8 +187,8 @@ export type Bounds = readonly [left: string | undefined, right: string | undefin
 
 /** The gap before the element at `index`. */
 export function boundsAt(list: Container | undefined, index: number): Bounds {
-  const entries = list?.entries ?? []
-  return [entries[index - 1]?.slot.position, entries[index]?.slot.position]
+  const entries = list?.entries
+  return [entries?.at(index - 1)?.slot.position, entries?.at(index)?.slot.position]
 }
 
 /** A value goes beside the old one, so that deleting another of the merged containers can't leave a hole. */

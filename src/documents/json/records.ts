@@ -75,8 +75,12 @@ export function isRestored({ id, item }: JsonRecord): boolean {
 
 /** The canonical JSON of a record. */
 export function recordText({ parent, key, stamp, id }: RecordHead, body: RecordBody): string {
-  const head = JSON.stringify([parent, key, stamp, id]).slice(0, -1)
-  return `${head},${bodyText(body)}]`
+  return `[${quoted(parent)},${quoted(key)},${stamp},${quoted(id)},${bodyText(body)}]`
+}
+
+/** Ids and most keys need no escapes, and testing for that is faster than `JSON.stringify`. */
+function quoted(text: string): string {
+  return /^[\w.]*$/.test(text) ? `"${text}"` : JSON.stringify(text)
 }
 
 function bodyText(body: RecordBody): string {
@@ -88,7 +92,8 @@ function bodyText(body: RecordBody): string {
     case 'object':
     case 'list':
     case 'zero':
-      return `${body.isUndone ? '"undone",' : ''}"${body.type}"${extrasText(body.rank)}`
+      if (body.isUndone) return `"undone","${body.type}"${extrasText(body.rank || undefined)}`
+      return `"${body.type}"${extrasText(body.rank)}`
     case 'add':
       return `"add",${JSON.stringify(body.target)},${canonicalJson(body.amount)}`
     case 'item':
@@ -136,7 +141,7 @@ export function parseRecord<Item>(bytes: Uint8Array, item: Item): (Statement & {
     return undefined
   }
   if (!Array.isArray(fields)) return undefined
-  const [parent, key, stamp, id, type, first, second]: unknown[] = fields
+  const { 0: parent, 1: key, 2: stamp, 3: id, 4: type, 5: first, 6: second }: unknown[] = fields
   if (typeof parent !== 'string' || typeof key !== 'string' || typeof id !== 'string') return undefined
   if (!isStamp(stamp) || id === ROOT_ID) return undefined
   switch (type) {

@@ -29,7 +29,7 @@ function roleOf(record: Statement): number {
   return isUndone(record) ? UNDONE : isValue(record) ? VALUE : OTHER
 }
 
-/** Returns whether it edited the document. */
+/** Returns whether it edited the document. The objects in `removed` become the document's. */
 export function revertRecords(
   records: RecordSet,
   added: readonly RecordName[],
@@ -37,9 +37,9 @@ export function revertRecords(
   direction: UndoStep,
 ): boolean {
   const reversal = new Reversal(records, added, removed)
-  const texts = direction === 'undo' ? reversal.undo() : reversal.redo()
-  records.write(reversal.going, encodeRecords(texts))
-  return reversal.going.size + texts.length > 0
+  const written = direction === 'undo' ? reversal.undo() : reversal.redo()
+  records.write(reversal.going, encodeRecords(written.map((it) => recordText(it, it))), written)
+  return reversal.going.size + written.length > 0
 }
 
 /** Each of `undo` and `redo` returns the records to write, and leaves in `going` those to remove. */
@@ -58,17 +58,16 @@ class Reversal {
     this.#returning = wanted.filter(({ parent }) => this.#exists(parent))
   }
 
-  redo(): string[] {
-    return this.#returning.map((it) => recordText(it, isValue(it) ? { ...it, rank: it.rank ?? 0 } : it))
+  redo(): readonly Statement[] {
+    for (const it of this.#returning) if (isValue(it)) setRank(it, it.rank ?? 0)
+    return this.#returning
   }
 
-  undo(): string[] {
-    const texts = this.#keepWhatPeersBuildOn()
-    for (const it of this.#returning) {
-      // The value goes beneath all that is in its slot, and beneath every edit that has yet to arrive.
-      texts.push(recordText(it, isValue(it) ? { ...it, rank: this.#rankBeneathOthers(it) } : it))
-    }
-    return texts
+  undo(): readonly Statement[] {
+    const remnants = this.#keepWhatPeersBuildOn()
+    // A value goes beneath all that is in its slot, and beneath every edit that has yet to arrive.
+    for (const it of this.#returning) if (isValue(it)) setRank(it, this.#rankBeneathOthers(it))
+    return remnants.concat(this.#returning)
   }
 
   /** Returns a test for the slots whose value a peer has replaced or deleted since. They stay as they are. */
@@ -97,6 +96,7 @@ class Reversal {
 
   /** A peer that made the same edit may have undone it first. */
   #isThere(record: Statement): boolean {
+    if (!this.#records.container(record.parent)) return false
     return this.#copiesOf(nameOf(record)).some((it) => !this.going.has(it))
   }
 
@@ -123,12 +123,14 @@ class Reversal {
    * Peers may have added to a container or a number that the step created. Where such an edit has arrived, a
    * plain record stays for it, which the first release reads too. Elsewhere an `undone` record waits for one.
    */
-  #keepWhatPeersBuildOn(): string[] {
-    const returningIds = new Set(this.#returning.filter(isValue).map(({ id }) => id))
-    const bases = [...this.going].filter(
-      (it) => (isContainer(it) || isNumber(it)) && !returningIds.has(it.id) && !this.#goesWithElement(it),
+  #keepWhatPeersBuildOn(): Statement[] {
+    const created = [...this.going].filter(
+      (it) => (isContainer(it) || isNumber(it)) && !this.#goesWithElement(it),
     )
-    const texts: string[] = []
+    if (created.length === 0) return []
+    const returningIds = new Set(this.#returning.filter(isValue).map(({ id }) => id))
+    const bases = created.filter(({ id }) => !returningIds.has(id))
+    const remnants: Statement[] = []
     const used = new Map<JsonRecord, boolean>()
     const isUsed = (base: JsonRecord): boolean => {
       if (!used.has(base)) used.set(base, false).set(base, this.#hasPeersEdit(base, isUsed))
@@ -137,11 +139,12 @@ class Reversal {
     for (const base of bases) isUsed(base)
     for (const base of bases) {
       const type = base.type === 'object' || base.type === 'list' ? base.type : 'zero'
-      if (!isUsed(base)) texts.push(recordText(base, { type, isUndone: true }))
-      else if (base.type === 'value') texts.push(recordText(base, { type, rank: 0 }))
+      const { parent, key, stamp, id } = base
+      if (!isUsed(base)) remnants.push({ type, parent, key, stamp, id, rank: 0, isUndone: true })
+      else if (base.type === 'value') remnants.push({ type, parent, key, stamp, id, rank: 0 })
       else this.going.delete(base)
     }
-    return texts
+    return remnants
   }
 
   #hasPeersEdit(base: JsonRecord, isUsed: (base: JsonRecord) => boolean): boolean {
@@ -165,4 +168,8 @@ class Reversal {
     }
     return false
   }
+}
+
+function setRank(value: { rank?: number }, rank: number): void {
+  value.rank = rank
 }

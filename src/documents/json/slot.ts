@@ -32,7 +32,8 @@ const NONE: readonly never[] = []
 
 /** The merge rules. The result depends only on which records there are. Undefined for an empty slot. */
 export function resolveSlot(records: readonly JsonRecord[]): Slot | undefined {
-  const [first, second] = records
+  const first = records[0]
+  const second = records[1]
   if (!first) return undefined
   // Nearly every slot has one value, and at most the record that makes it an element.
   const only = first.type === 'item' ? second : second ? undefined : first

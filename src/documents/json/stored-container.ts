@@ -32,17 +32,22 @@ export class StoredContainer {
 
   /** False if a peer put it into two slots, which could make a cycle or endless copies. */
   get hasOneSlot(): boolean {
-    const [first] = this.declarations
-    return this.declarations.every(({ parent, key }) => parent === first?.parent && key === first.key)
+    const { declarations } = this
+    const first = declarations[0]
+    return (
+      declarations.length < 2 ||
+      declarations.every(({ parent, key }) => parent === first?.parent && key === first.key)
+    )
   }
 
   all(): readonly JsonRecord[] {
     return Array.isArray(this.#records) ? this.#records : [...this.#records.values()].flat()
   }
 
-  /** The keys that have records. One may come several times. */
+  /** The keys that have records. */
   keys(): Iterable<string> {
-    return Array.isArray(this.#records) ? this.#records.map(({ key }) => key) : this.#records.keys()
+    const records = this.#records
+    return Array.isArray(records) ? new Set(records.map(({ key }) => key)) : records.keys()
   }
 
   at(key: string): readonly JsonRecord[] {

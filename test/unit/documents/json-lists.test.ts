@@ -150,3 +150,28 @@ describe("each peer's run of inserts stays together", () => {
     })
   })
 })
+
+test('a long list agrees with an array, however many edits come between two reads', () => {
+  forSeeds(2, (random) => {
+    const doc = new JsonDoc('doc')
+    const model = numbers(1100)
+    doc.set('l', model)
+    const peer = doc.cloneState()
+    for (const count of [1, 2, 70, 700, 3, 800, 1]) {
+      // Most edits fall on one spot, so that the list's chunks split and empty.
+      const [grows, spot] = [count !== 800, random.pick([0, 300])]
+      for (let step = 0; step < count; step++) {
+        const [at, other] = [spot % model.length, random.below(model.length)]
+        const edits = {
+          move: () => [doc.move('l', other, at), model.splice(at, 0, ...model.splice(other, 1))],
+          set: () => [doc.set(['l', other], 'set'), model.splice(other, 1, 'set')],
+          insert: () => [doc.insert('l', at, -step), model.splice(at, 0, -step)],
+          delete: () => [doc.delete(['l', at]), model.splice(at, 1)],
+        }
+        edits[random.chance(0.2) ? random.pick(['move', 'set']) : grows ? 'insert' : 'delete']()
+      }
+      for (const delta of doc.takePendingDeltas()) peer.applyRemote(delta)
+      expect([doc.get('l'), peer.get('l')]).toEqual([model, model])
+    }
+  })
+})

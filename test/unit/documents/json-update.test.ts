@@ -165,6 +165,19 @@ describe('update', () => {
     expect(doc.root()).toEqual({ l: [todo('b', true)] })
   })
 
+  test('made before loading leaves later early edits with the elements that they meant', () => {
+    const stored = docWith({ l: [{ id: 0 }, { id: 1, tags: ['x'] }] })
+    const { doc, load, errors } = hosted(JsonDoc)
+    doc.update('l', [{ id: 1, tags: ['x'] }, { id: 2 }])
+    doc.set('l.0.done', true)
+    doc.set('l.0.tags.0', 'y')
+    doc.insert('l', 1, 'between')
+    doc.move('l', 0, 2)
+    const before = doc.root()
+    load(stored.view.state())
+    expect([doc.root(), errors]).toEqual([before, []])
+  })
+
   test('always gives the value, whatever was there', () => {
     forSeeds(100, (random) => {
       const doc = new JsonDoc('doc')
