@@ -31,6 +31,7 @@ await runScript(async () => {
   }
   if (port !== 0 && Number(new URL(demo.url).port || 80) !== port) console.log(`Port ${port} is busy.`)
   console.log(`The demo is at ${demo.url}`)
+  console.log('Its signaling is at /signal, and its mailbox, which is emptied when this stops, at /mailbox')
   for (const url of demo.networkUrls) console.log(`On other devices of this network, open ${url}`)
   if (!host) console.log('To reach it from a phone, run: npm start -- --host')
 })

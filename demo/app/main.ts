@@ -4,7 +4,7 @@ import { Client, type Session, WebRTCTransport } from 'reconverge'
 import { button, byId, html } from '../shared/dom.ts'
 import { messageOf } from '../shared/format.ts'
 import { avatar, nameField, peopleList, statusMenu } from '../shared/people.ts'
-import { keepQueryInLinks, signalingAddress } from '../shared/site.ts'
+import { keepQueryInLinks, mailboxAddress, waysToSignal } from '../shared/site.ts'
 import { StatusLine } from '../shared/status-line.ts'
 import { linkTo, readAddress } from './address.ts'
 import { backupButton, restoreButton } from './backup.ts'
@@ -29,8 +29,13 @@ runApp().catch((error) => {
 async function runApp(): Promise<void> {
   const keyInAddress = (): string => readAddress().key?.trim() ?? settings.ownKey()
   const key = keyInAddress()
-  const transport = new WebRTCTransport({ signaling: signalingAddress() })
-  const client = new Client({ transport, userId: settings.userId(), userName: settings.userName() })
+  const transport = new WebRTCTransport({ signaling: waysToSignal() })
+  const client = new Client({
+    transport,
+    mailboxes: mailboxAddress(),
+    userId: settings.userId(),
+    userName: settings.userName(),
+  })
   const session = client.createSession('space', { key })
   const { readOnly } = session
   const isOwn = key === settings.ownKey()

@@ -8,14 +8,28 @@ import { keepForOffline } from './offline.ts'
 import { settings } from './settings.ts'
 
 const ROOT_REFRESH_MS = 400
+const MAILBOX: Record<SessionStatus['mailbox'], string> = {
+  none: '',
+  connecting: 'Looking in the mailbox…',
+  saving: 'Saving to the mailbox…',
+  saved: 'The mailbox has everything, sealed',
+  full: 'The mailbox is full',
+  unreachable: "The mailbox can't be reached",
+}
 
 /** Which space is open, whether its peers agree, and what can be done with it as a whole. */
 export function spacePanel(session: Session, key: string, status: StatusLine, actions: Node[]): Node[] {
   const badge = rootBadge()
   const sync = html('p', { class: 'sync' })
-  const offline = html('p')
-  const refresh = (): void => {
+  const [mailbox, offline] = [html('p'), html('p')]
+  const showStatus = (): void => {
     setText(sync, describe(session.status))
+    setText(mailbox, MAILBOX[session.status.mailbox])
+    mailbox.hidden = session.status.mailbox === 'none'
+  }
+  session.subscribe(({ type }) => type === 'status' && showStatus())
+  showStatus()
+  const refresh = (): void => {
     session
       .merkleRoot()
       .then(badge.show, status.fail)
@@ -28,7 +42,13 @@ export function spacePanel(session: Session, key: string, status: StatusLine, ac
   )
   const heading = html('h2', {}, 'This space', session.readOnly && html('small', {}, 'read only'))
   const buttons = html('div', { class: 'actions' }, ...actions)
-  return [heading, ...spaceMenu(key), buttons, badge.element, html('div', { class: 'facts' }, sync, offline)]
+  return [
+    heading,
+    ...spaceMenu(key),
+    buttons,
+    badge.element,
+    html('div', { class: 'facts' }, sync, mailbox, offline),
+  ]
 }
 
 function describe({ network, sync }: SessionStatus): string {

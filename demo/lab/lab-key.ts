@@ -12,6 +12,12 @@ export async function labKey(): Promise<string> {
   return key
 }
 
+/** With the old key, the mailbox would bring back what was erased. */
+export function forgetLabKey(): void {
+  const storage = sessionStorage.getItem(NAME) === null ? localStorage : sessionStorage
+  storage.removeItem(NAME)
+}
+
 function isOnlyTab(): Promise<boolean> {
   if (!navigator.locks) return Promise.resolve(true)
   return new Promise((resolve) => {

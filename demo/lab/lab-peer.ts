@@ -1,5 +1,5 @@
 import { Client, LocalForageStorage, WebRTCTransport } from 'reconverge'
-import { signalingAddress } from '../shared/site.ts'
+import { mailboxAddress, waysToSignal } from '../shared/site.ts'
 import type { SignalingSwitch } from './signaling-switch.ts'
 
 const SESSION_ID = 'lab'
@@ -22,15 +22,19 @@ export interface Person {
 export interface LabSettings {
   readonly key: string
   readonly signaling: SignalingSwitch
+  /** A run keeps the value that it started with. */
+  usesMailbox: boolean
 }
 
 /** One run of a peer's app, from loading its storage until it is closed. It starts offline. */
-function startRun(person: Person, userName: string, { key, signaling }: LabSettings) {
+function startRun(person: Person, userName: string, { key, signaling, usesMailbox }: LabSettings) {
+  const { WebSocket } = signaling
   const client = new Client({
     userName,
     userId: person.userId,
     storage: new LocalForageStorage(`reconverge-lab-${person.name}`),
-    transport: new WebRTCTransport({ signaling: signalingAddress(), WebSocket: signaling.WebSocket }),
+    transport: new WebRTCTransport({ signaling: waysToSignal({ WebSocket }), WebSocket }),
+    mailboxes: usesMailbox ? mailboxAddress() : [],
   })
   const session = client.createSession(SESSION_ID, { key, connect: false })
   return {

@@ -18,21 +18,27 @@ const MEND_AGAIN_MS = 1500
 
 export type Pair = readonly [LabPeer, LabPeer]
 
+export interface LabPage {
+  report(peer: LabPeer, error: unknown): void
+  /** Calls `reload`, and moves the peer's editors to its new client. */
+  restart(peer: LabPeer): Promise<void>
+}
+
 /** The peers, and what the user has done to the network between them. */
 export class Lab {
   readonly peers: LabPeer[] = []
   readonly signaling = new SignalingSwitch()
   readonly #settings: LabSettings
-  readonly #report: (peer: LabPeer, error: unknown) => void
+  readonly #page: LabPage
   readonly #cuts = new Set<string>()
   /** The pairs of clients that were told to stay apart, and have not been linked since. */
   readonly #apart = new Map<string, 'apart' | 'mending'>()
   #hues = new Map<string, number>()
   #isSplit = false
 
-  constructor(key: string, report: (peer: LabPeer, error: unknown) => void) {
-    this.#settings = { key, signaling: this.signaling }
-    this.#report = report
+  constructor(key: string, page: LabPage) {
+    this.#settings = { key, signaling: this.signaling, usesMailbox: false }
+    this.#page = page
   }
 
   get isFull(): boolean {
@@ -41,6 +47,10 @@ export class Lab {
 
   get isSplit(): boolean {
     return this.#isSplit
+  }
+
+  get usesMailbox(): boolean {
+    return this.#settings.usesMailbox
   }
 
   /** The peers from this index on are the far side of a split. */
@@ -67,7 +77,7 @@ export class Lab {
   }
 
   async reload(peer: LabPeer): Promise<void> {
-    await peer.reload().catch((error) => this.#report(peer, error))
+    await peer.reload().catch((error) => this.#page.report(peer, error))
     this.#start(peer)
   }
 
@@ -97,6 +107,13 @@ export class Lab {
     this.#applyCuts()
   }
 
+  /** A client's mailboxes are part of its config, so every peer starts again from its storage. */
+  async setMailbox(usesMailbox: boolean): Promise<void> {
+    if (usesMailbox === this.usesMailbox) return
+    this.#settings.usesMailbox = usesMailbox
+    await Promise.all(this.peers.map((peer) => this.#page.restart(peer)))
+  }
+
   mendEverything(): void {
     this.#cuts.clear()
     this.#isSplit = false
@@ -124,7 +141,7 @@ export class Lab {
     try {
       peer.root = await run.session.merkleRoot()
     } catch (error) {
-      if (run === peer.run && !peer.isReloading) this.#report(peer, error)
+      if (run === peer.run && !peer.isReloading) this.#page.report(peer, error)
     }
   }
 
@@ -161,13 +178,13 @@ export class Lab {
     } catch {
       if (!isStillWanted()) return
       this.#apart.set(clients, 'apart')
-      if (a.isOnline && b.isOnline) this.#report(a, `Can't reach ${b.name} yet`)
+      if (a.isOnline && b.isOnline) this.#page.report(a, `Can't reach ${b.name} yet`)
       setTimeout(() => this.#applyCuts(), MEND_AGAIN_MS)
     }
   }
 
   #attempt(peer: LabPeer, action: Promise<void>): void {
-    action.catch((error) => this.#report(peer, error))
+    action.catch((error) => this.#page.report(peer, error))
   }
 }
 

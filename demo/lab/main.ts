@@ -1,16 +1,18 @@
 import '../shared/styles.css'
 import './lab.css'
 import './instrument.css'
-import { button, byId, html, setAttributes, setText, toggle } from '../shared/dom.ts'
+import { button, byId, setAttributes, setText, toggle } from '../shared/dom.ts'
 import { messageOf } from '../shared/format.ts'
-import { keepQueryInLinks } from '../shared/site.ts'
+import { keepQueryInLinks, mailboxAddress } from '../shared/site.ts'
 import { Braid } from './braid.ts'
 import { Lab } from './lab.ts'
-import { labKey } from './lab-key.ts'
+import { forgetLabKey, labKey } from './lab-key.ts'
 import type { LabPeer } from './lab-peer.ts'
+import { mailboxStory } from './mailbox-story.ts'
 import { MeshDrawing } from './mesh-drawing.ts'
 import { PeerCard } from './peer-card.ts'
-import { playStory, STEPS, type Step } from './story.ts'
+import { splitStory } from './split-story.ts'
+import { storyRows } from './story.ts'
 
 const FIRST_PEERS = 3
 /** How often roots and traffic are read for the drawings. */
@@ -24,7 +26,11 @@ labKey().then(runLab).catch(showFailure('The lab has stopped'))
 
 async function runLab(key: string): Promise<void> {
   const cards = new Map<LabPeer, PeerCard>()
-  const lab = new Lab(key, (peer, error) => cards.get(peer)?.status.fail(error))
+  const lab = new Lab(key, {
+    report: (peer, error) => cards.get(peer)?.status.fail(error),
+    restart: async (peer) => cards.get(peer)?.reload(),
+  })
+  const hasMailbox = mailboxAddress() !== undefined
   const [mesh, braid] = [new MeshDrawing(lab), new Braid()]
   const addPeer = (): void => {
     const peer = lab.addPeer()
@@ -32,22 +38,26 @@ async function runLab(key: string): Promise<void> {
   }
   const split = toggle('Split the network', (isOn) => lab.setSplit(isOn))
   const drop = toggle('Drop signaling', (isOn) => lab.signaling.set(!isOn))
+  const mailbox = toggle('Use a mailbox', (isOn) => void lab.setMailbox(isOn))
   const add = button('Add a peer', addPeer)
   const startOver = button('Start over', () => {
     const erased = Promise.all(lab.peers.map((peer) => peer.erase()))
-    erased.then(() => location.reload(), showFailure('The lab could not be erased'))
+    erased.then(forgetLabKey).then(() => location.reload(), showFailure('The lab could not be erased'))
   })
   byId('mesh').append(mesh.element)
   byId('braid').append(braid.element)
-  byId('controls').append(split.element, drop.element, add, startOver)
+  const switches = hasMailbox ? [split, drop, mailbox] : [split, drop]
+  byId('switches').append(...switches.map(({ element }) => element))
+  byId('controls').append(add, startOver)
   while (lab.peers.length < FIRST_PEERS) addPeer()
-  offerStory(lab)
+  caption.after(...storyRows(lab, hasMailbox ? [splitStory, mailboxStory] : [splitStory], caption))
 
   for (;;) {
     mesh.render()
     for (const card of cards.values()) card.render()
     split.input.checked = lab.isSplit
     drop.input.checked = !lab.signaling.isUp
+    mailbox.input.checked = lab.usesMailbox
     setAttributes(add, { 'aria-disabled': String(lab.isFull) })
     if (lab.peers.every(({ root }) => root !== '')) {
       braid.render(lab.peers)
@@ -63,30 +73,4 @@ function showVerdict(peers: readonly LabPeer[]): void {
   const verdict = byId('verdict')
   setText(verdict, versions === 1 ? `All ${peers.length} peers agree` : `${versions} different versions`)
   setAttributes(verdict, { 'data-agree': String(versions === 1) })
-}
-
-function offerStory(lab: Lab): void {
-  const play = byId('play')
-  const items = new Map(STEPS.map((step) => [step, html('li', {}, step)]))
-  const tell = (current: Step | undefined, text: string): void => {
-    setText(caption, text)
-    for (const [step, item] of items) setAttributes(item, { 'aria-current': step === current && 'step' })
-  }
-  let playing: AbortController | undefined
-  byId('steps').append(...items.values())
-  play.addEventListener('click', async () => {
-    if (playing) return playing.abort()
-    playing = new AbortController()
-    setText(play, 'Stop the story')
-    try {
-      await playStory(lab, playing.signal, tell)
-    } catch (error) {
-      tell(
-        undefined,
-        playing.signal.aborted ? 'The lab is yours.' : `The story stopped: ${messageOf(error)}.`,
-      )
-    }
-    playing = undefined
-    setText(play, 'Play the story')
-  })
 }

@@ -26,7 +26,7 @@ export class PeerCard {
   constructor(lab: Lab, peer: LabPeer, parent: HTMLElement) {
     const { name } = peer.person
     const online = toggle('Network', (isOnline) => lab.setOnline(peer, isOnline))
-    const reload = iconButton('reload', 'Reload from storage', () => void this.#reload())
+    const reload = iconButton('reload', 'Reload from storage', () => void this.reload())
     this.#lab = lab
     this.#peer = peer
     this.#online = online.input
@@ -48,7 +48,9 @@ export class PeerCard {
   render(): void {
     const { root, lastRepairBytes, isOnline } = this.#peer
     this.#badge.show(root, this.#lab.hueOf(this.#peer))
-    setText(this.#repair, lastRepairBytes ? `last repair ${formatBytes(lastRepairBytes)}` : 'no repair yet')
+    const { mailbox } = this.#peer.run.session.status
+    const repair = lastRepairBytes ? `last repair ${formatBytes(lastRepairBytes)}` : 'no repair yet'
+    setText(this.#repair, mailbox === 'none' ? repair : `mailbox: ${mailbox}`)
     setAttributes(this.#element, { 'data-offline': !isOnline })
     this.#online.checked = isOnline
   }
@@ -86,7 +88,7 @@ export class PeerCard {
     this.status.follow(session)
   }
 
-  async #reload(): Promise<void> {
+  async reload(): Promise<void> {
     if (this.#peer.isReloading) return
     for (const close of this.#closeEditors) close()
     this.#body.inert = true

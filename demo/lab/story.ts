@@ -1,93 +1,92 @@
-import { addTodo, readTodos } from '../shared/editors/todos.ts'
-import { formatBytes } from '../shared/format.ts'
+import { html, setAttributes, setText } from '../shared/dom.ts'
+import { messageOf } from '../shared/format.ts'
 import type { Lab } from './lab.ts'
 import type { LabPeer } from './lab-peer.ts'
 
-export const STEPS = ['Split', 'Edit', 'Heal', 'Converge'] as const
-export type Step = (typeof STEPS)[number]
-
 const KEYSTROKE_MS = 55
 /** Time to read a caption. */
-const READING_MS = 2400
+export const READING_MS = 2400
 const POLL_MS = 100
 /** Far longer than links take on one machine. After it the story says that it is stuck. */
 const GIVE_UP_MS = 30_000
 
-/** Splits the network, edits on both sides, heals it and waits for equal roots. Rejects if `signal` aborts. */
-export async function playStory(
-  lab: Lab,
-  signal: AbortSignal,
-  tell: (step: Step, caption: string) => void,
-): Promise<void> {
-  const [near, far] = [lab.peers[0], lab.peers.at(-1)]
-  if (!near || !far) return
-  const pause = async (ms: number): Promise<void> => {
-    await new Promise((resolve) => setTimeout(resolve, ms))
-    signal.throwIfAborted()
+/** Something that the lab plays by itself. */
+export interface Story {
+  /** On its button. */
+  readonly title: string
+  readonly steps: readonly string[]
+  play(lab: Lab, stage: Stage): Promise<void>
+}
+
+/** What a story plays with. Every wait rejects once the user has stopped the story. */
+export class Stage {
+  readonly tell: (step: string, caption: string) => void
+  readonly #signal: AbortSignal
+
+  constructor(signal: AbortSignal, tell: Stage['tell']) {
+    this.#signal = signal
+    this.tell = tell
   }
-  const until = async (what: string, isDone: () => boolean): Promise<void> => {
+
+  async pause(ms: number): Promise<void> {
+    await new Promise((resolve) => setTimeout(resolve, ms))
+    this.#signal.throwIfAborted()
+  }
+
+  async until(what: string, isDone: () => boolean): Promise<void> {
     for (let waited = 0; !isDone(); waited += POLL_MS) {
       if (waited > GIVE_UP_MS) throw new Error(`it is still waiting for ${what}`)
-      await pause(POLL_MS)
+      await this.pause(POLL_MS)
     }
   }
-  const allAgree = (): boolean => lab.peers.every(({ root }) => root !== '' && root === near.root)
 
-  lab.mendEverything()
-  tell('Split', 'First, everyone links up and agrees.')
-  await until('the peers to link', () => near.isLinkedTo(far) && allAgree())
-  lab.setSplit(true)
-  tell('Split', `The network splits. Nothing passes between ${near.name} and ${far.name} any more.`)
-  await until('the split', () => !near.run.session.peers().some(({ peerId }) => peerId === far.peerId))
-  await pause(READING_MS)
-
-  tell('Edit', 'Both sides go on working, in the same three documents. Watch the roots change colour.')
-  await Promise.all([editNearSide(near, pause), editFarSide(far, pause)])
-  await pause(READING_MS)
-
-  tell('Heal', 'The network heals. Peers compare their Merkle roots, and send only what differs.')
-  await pause(READING_MS / 2)
-  lab.setSplit(false)
-  await until('equal roots', allAgree)
-  await pause(READING_MS / 2)
-  const cost = far.lastRepairBytes ? ` Catching up took ${far.name} ${formatBytes(far.lastRepairBytes)}.` : ''
-  tell('Converge', `One root again, and every edit from both sides is there.${cost}`)
-}
-
-type Pause = (ms: number) => Promise<void>
-
-async function editNearSide(peer: LabPeer, pause: Pause): Promise<void> {
-  await typeAtEnd(peer, '\nI will bring the kite.', pause)
-  markWords(peer, 'last ferry', 'bold')
-  await pause(READING_MS / 3)
-  const { todos } = peer.run
-  const count = readTodos(todos).length
-  if (count > 1) todos.move('items', count - 1, 0)
-}
-
-async function editFarSide(peer: LabPeer, pause: Pause): Promise<void> {
-  await typeAtEnd(peer, '\nLunch is on me.', pause)
-  markWords(peer, 'ferry leaves at dusk', 'italic')
-  await pause(READING_MS / 3)
-  const { todos } = peer.run
-  const count = readTodos(todos).length
-  // The very item that the other side moves.
-  if (count > 0) todos.set(['items', count - 1, 'done'], true)
-  addTodo(todos, 'Pack sunscreen')
-}
-
-async function typeAtEnd(peer: LabPeer, text: string, pause: Pause): Promise<void> {
-  for (const character of text) {
-    const { notes, session } = peer.run
-    notes.insert(notes.length, character)
-    session.awareness.setCursor(notes.id, notes.length)
-    await pause(KEYSTROKE_MS)
+  async typeAtEnd(peer: LabPeer, text: string): Promise<void> {
+    for (const character of text) {
+      const { notes, session } = peer.run
+      notes.insert(notes.length, character)
+      session.awareness.setCursor(notes.id, notes.length)
+      await this.pause(KEYSTROKE_MS)
+    }
   }
 }
 
-function markWords({ run: { page, session } }: LabPeer, words: string, type: 'bold' | 'italic'): void {
-  const start = page.getText().indexOf(words)
-  if (start < 0) return
-  page.format(start, start + words.length, { type })
-  session.awareness.setSelection(page.id, start, start + words.length)
+/** A button and a row of steps for each story. Starting one stops the other. */
+export function storyRows(lab: Lab, stories: readonly Story[], caption: HTMLElement): HTMLElement[] {
+  let playing: { story: Story; stop: AbortController } | undefined
+  return stories.map((story, index) => {
+    const items = story.steps.map((step) => html('li', {}, step))
+    const showStep = (current?: string): void => {
+      for (const item of items)
+        setAttributes(item, { 'aria-current': item.textContent === current && 'step' })
+    }
+    const onclick = async (): Promise<void> => {
+      playing?.stop.abort()
+      if (playing?.story === story) return
+      const run = { story, stop: new AbortController() }
+      const { signal } = run.stop
+      playing = run
+      setText(play, 'Stop the story')
+      const stage = new Stage(signal, (step, text) => {
+        signal.throwIfAborted()
+        setText(caption, text)
+        showStep(step)
+      })
+      try {
+        await story.play(lab, stage)
+      } catch (error) {
+        const ending = signal.aborted ? 'The lab is yours.' : `The story stopped: ${messageOf(error)}.`
+        if (playing === run) setText(caption, ending)
+        showStep()
+      }
+      if (playing === run) playing = undefined
+      setText(play, story.title)
+    }
+    const play = html('button', { type: 'button', class: index === 0 && 'primary', onclick }, story.title)
+    return html(
+      'div',
+      { class: 'story' },
+      play,
+      html('ol', { 'aria-label': `Steps: ${story.title}` }, ...items),
+    )
+  })
 }

@@ -2,6 +2,8 @@ import { once } from 'node:events'
 import { readdirSync } from 'node:fs'
 import { type AddressInfo, createServer } from 'node:net'
 import { join } from 'node:path'
+import { generateKey } from 'reconverge'
+import { createNodeClient } from 'reconverge/node'
 import { expect, onTestFinished, test } from 'vitest'
 import { ROOT } from '../../scripts/lib/entries.js'
 import { startProcess, temporaryFolder } from '../support/processes.ts'
@@ -15,7 +17,7 @@ const script = (name: string, args: string[], options = {}) =>
     ...options,
   })
 
-test('npm start installs, steps around a busy port, and serves the demo with signaling', {
+test('npm start installs, steps around a busy port, and serves the demo with signaling and a mailbox', {
   timeout: 600_000,
 }, async () => {
   const clone = copyCheckout(join(temporaryFolder(), 'with space'))
@@ -31,6 +33,10 @@ test('npm start installs, steps around a busy port, and serves the demo with sig
   const socket = await openSocket(`${url.replace('http', 'ws')}signal`)
   await socket.settle(subscribe('room'), publish('room', 'echo'))
   expect(socket.data()).toEqual(['echo'])
+  const client = createNodeClient({ mailboxes: [`${url.replace('http', 'ws')}mailbox`] })
+  const session = client.createSession('team', { key: generateKey() })
+  session.openTextDoc('notes').insert(0, 'kept')
+  await session.whenSynced({ timeoutMs: 30_000 }).finally(() => client.close())
   expect((await start.stop('SIGINT')).code).toBe(0)
 })
 

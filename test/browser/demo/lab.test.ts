@@ -183,6 +183,30 @@ test('the story plays by itself', async () => {
   expect(await accessibilityFaults(page)).toEqual([])
 })
 
+test('in the second story a peer writes and leaves before another arrives, through the mailbox of npm start', async () => {
+  const server = await startDemo({ port: 0 })
+  onTestFinished(() => server.close())
+  const { page, ada, bo, cy, linksUp } = await openLab(server.url)
+  const online = () => page.locator('.peer:not([data-offline]) h2').allTextContents()
+  await page.getByRole('button', { name: 'Leave a note' }).press('Enter')
+  await page.getByText('Nobody is online').waitFor()
+  await expect.poll(online).toEqual([])
+  expect([await ada.text(), await cy.text()]).toEqual([
+    expect.stringMatching(/under the mat\.$/),
+    expect.stringMatching(/nine\.$/),
+  ])
+  await page.getByText('straight from the mailbox').waitFor()
+  expect([await online(), await linksUp()]).toEqual([['Cy'], 0])
+  expect([await cy.text(), await bo.text()]).toEqual([await ada.text(), expect.stringMatching(/nine\.$/)])
+  await cy.card.getByText('mailbox: saved').waitFor()
+  expect(await accessibilityFaults(page)).toEqual([])
+
+  await Promise.all([page.waitForEvent('load'), page.getByText('Start over').press('Enter')])
+  await page.getByRole('switch', { name: 'Use a mailbox' }).press('Space')
+  await cy.card.getByText('mailbox: saved').waitFor()
+  expect(await cy.text()).toMatch(/nine\.$/)
+})
+
 test('the Tab key reaches every control, and the lab grows to eight peers', async () => {
   const { page, ada, peer, verdict, linksUp } = await openLab()
   const controls = [
