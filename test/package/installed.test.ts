@@ -2,9 +2,12 @@ import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } 
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { publint } from 'publint'
+import { generateKey } from 'reconverge'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { entries, ROOT } from '../../scripts/lib/entries.js'
 import { serveFiles, useBrowser } from '../browser/support/index.ts'
+import { blocksOf } from '../support/docs.ts'
+import { startRealRelay } from '../support/nostr-relays.ts'
 import { freePort, startProcess } from '../support/processes.ts'
 import { startTestSignaling } from '../support/signaling-socket.ts'
 import { installApp, makeGitUrl, packTarball, run, USER_ENVIRONMENT } from './support/install.ts'
@@ -66,6 +69,68 @@ describe.for(Object.keys(apps))("installed from %s, the README's example syncs t
   })
 })
 
+describe('two browsers meet over Nostr', () => {
+  /** The README's example, with a relay in place of its server, and the key that this needs. */
+  async function nostrPage(from: string, nostrFrom: string) {
+    return readmePage((await startRealRelay()).url, from)
+      .replace('<script type="module">', `$&import { nostr } from '${nostrFrom}'`)
+      .replace(/'ws:[^']+'/, 'nostr([$&])')
+      .replace("createSession('team'", `$&, { key: '${generateKey()}' }`)
+  }
+
+  test.for(['dev', 'preview'] as const)('in a bare Vite app, under vite %s', async (command) => {
+    writeFileSync(join(app, 'index.html'), await nostrPage('reconverge', 'reconverge/nostr'))
+    // Otherwise Vite finds the new import late, and reloads the page in the middle of the test.
+    rmSync(join(app, 'node_modules/.vite'), { recursive: true, force: true })
+    if (command === 'preview')
+      expect(await startNode(app, VITE, 'build').ended).toMatchObject({ code: 0, stderr: '' })
+    await expectTwoBrowsersToSync(browser, await startVite(app, command))
+  })
+
+  test('from two files, with no bundler', async () => {
+    const names = ['reconverge.min.js', 'nostr.min.js']
+    const files = new Map(
+      names.map((name) => [name, readFileSync(join(app, 'node_modules/reconverge/dist', name))]),
+    )
+    const site = await serveFiles(files.set('index.html', await nostrPage(`./${names[0]}`, `./${names[1]}`)))
+    onTestFinished(() => site.close())
+    await expectTwoBrowsersToSync(browser, site.url)
+  })
+})
+
+test("the mailbox page's example leaves a note with the installed command, and startMailbox serves it later", {
+  timeout: INSTALL_TIMEOUT_MS,
+}, async () => {
+  const folder = await installApp(join(parent, 'mail'), tarball, 'vite', 'classic-level')
+  const [port, key] = [await freePort(), generateKey()]
+  const example = blocksOf('docs/mailbox.md', 'ts')[0]
+    .replace('4445', `${port}`)
+    .replace('generateKey()', `'${key}'`)
+  writeFileSync(
+    join(folder, 'index.html'),
+    `<script type="module">${example}\nwindow.text = session.openTextDoc('notes').getText()</script>`,
+  )
+  expect(await startNode(folder, VITE, 'build').ended).toMatchObject({ code: 0, stderr: '' })
+  const url = await startVite(folder, 'preview')
+  async function visit() {
+    const page = await browser.openPeer({ url })
+    const text = await (await page.waitForFunction('window.text')).jsonValue()
+    await page.close()
+    return text
+  }
+
+  const args = ['mailbox', '--data', './mail', '--port', `${port}`]
+  const command = startProcess(join(folder, 'node_modules/.bin/reconverge'), args, { cwd: folder })
+  await command.waitFor(/listening/)
+  expect(await visit()).toBe('Back on Monday')
+  await command.stop('SIGKILL')
+
+  const code = `import { startMailbox } from 'reconverge/mailbox'
+    console.log((await startMailbox({ port: ${port}, data: './mail' })).url)`
+  await startNode(folder, '--input-type=module', '--eval', code).waitFor(/ws:/)
+  expect(await visit()).toBe('Back on Monday'.repeat(2))
+})
+
 test('publint has nothing to say', async () => {
   const { messages } = await publint({ pack: { tarball: new Uint8Array(readFileSync(tarball)).buffer } })
   expect(messages).toEqual([])
@@ -120,7 +185,7 @@ test('importing it in Node throws nothing, and starts no socket or timer', async
     import { createHook } from 'node:async_hooks'
     const started = []
     createHook({ init: (id, type) => /Timeout|TCP|UDP|MESSAGEPORT|GETADDR/.test(type) && started.push(type) }).enable()
-    for (const entry of ['', '/testing', '/node', '/signaling', '/mailbox']) await import('reconverge' + entry)
+    for (const entry of ['', '/testing', '/node', '/signaling', '/mailbox', '/nostr']) await import('reconverge' + entry)
     console.log(JSON.stringify(started))`)
   expect(result).toEqual({ code: 0, stdout: '[]\n', stderr: '' })
 })
@@ -175,6 +240,8 @@ test('optional packages are left out, and a missing one gives its install comman
   expect(await command('peer --signaling ws://127.0.0.1:1 --session a --data data')).toEqual(
     failure('classic-level'),
   )
+  expect(await command('mailbox --port 0 --data mail')).toEqual(failure('classic-level'))
+  expect(await command('mailbox --port 0 --postgres postgres://127.0.0.1:1/mail')).toEqual(failure('pg'))
   const { stderr } = await runModule(`(await import('reconverge/node')).createNodeClient()`)
   expect(stderr).toContain('which is not installed. Run: npm install node-datachannel')
 })
