@@ -96,8 +96,10 @@ export class Downloader {
       onProgress()
     })
     const records = new Set([...lacking].flatMap((id) => ledger.recordsOf(id)))
+    // Too many updates may have been waiting for one that has come since.
+    const mayFitNow = [...this.#unusable].filter(([, { code }]) => code === 'LimitExceeded').map(([id]) => id)
     return {
-      recordIds: [...records].map(({ id }) => id),
+      recordIds: [...[...records].map(({ id }) => id), ...mayFitNow],
       onFetched: () => {
         for (const id of lacking) if (!ledger.matches(id, store.leaf(id))) this.#refetched.add(id)
       },
@@ -167,6 +169,7 @@ export class Downloader {
       return ledger.add({ id, size: bytes.length, parts: new Map() })
     }
     if (this.#isClosed) return
+    if (this.#unusable.has(id)) this.#forget([id])
     ledger.add({ id, size: bytes.length, parts })
     for (const [documentId, leaf] of leaves) ledger.noteLeaf(documentId, leaf)
     for (const documentId of parts.keys()) this.#listener.onGained(documentId)

@@ -12,8 +12,8 @@ import { MailboxLink } from './mailbox-link.ts'
 
 /** Any one mailbox is enough, so a session shows the best of theirs. */
 const BEST_FIRST: readonly MailboxStatus[] = ['saved', 'saving', 'connecting', 'full', 'unreachable']
-/** Progress is sampled this many times within a timeout. */
-const CHECKS = 8
+/** Time without progress is counted in checks, so that a page whose timers stood still blames nobody for that. */
+const CHECK_MS = 250
 
 export interface MailboxesOptions {
   readonly addresses: readonly MailboxAddress[]
@@ -95,17 +95,17 @@ export class Mailboxes {
   #wait(timeoutMs: number, isOver: () => boolean): Promise<void> {
     return new Promise((resolve, reject) => {
       const timer = new Timer(this.#runtime)
-      let [progress, idleChecks] = [this.#progress, 0]
+      let [progress, idleMs] = [this.#progress, 0]
       const look = (): void => {
-        if (!this.#isClosed && !isOver() && idleChecks < CHECKS) return
+        if (!this.#isClosed && !isOver() && idleMs < timeoutMs) return
         timer.stop()
         unsubscribe()
         if (this.#isClosed) reject(new SdkError('SyncError', 'The session was closed before it had synced'))
         else resolve()
       }
       const check = (): void => {
-        timer.start(Math.ceil(timeoutMs / CHECKS), () => {
-          idleChecks = this.#progress > progress ? 0 : idleChecks + 1
+        timer.start(Math.min(CHECK_MS, timeoutMs), () => {
+          idleMs = this.#progress > progress ? 0 : idleMs + CHECK_MS
           progress = this.#progress
           check()
         })

@@ -40,8 +40,6 @@ export interface UploaderOwner {
 export class Uploader {
   readonly backlog: Backlog
   readonly drafter: Drafter
-  /** Why the mailbox did not take a write. It stays until the mailbox has taken all that it refused. */
-  refusal: SdkError | undefined
   /** The merged record of the write under way. The mailbox announces it like anybody's, but we know it exactly. */
   merging: KnownRecord | undefined
   readonly #context: LinkContext
@@ -50,6 +48,7 @@ export class Uploader {
   readonly #pause: Timer
   readonly #retry: Retry
   readonly #refusedIds = new Set<string>()
+  #lastRefusal: SdkError | undefined
   #conversation: Conversation | undefined
   #isWorking = false
   #isPaused = false
@@ -65,6 +64,15 @@ export class Uploader {
     this.#rest = new Timer(context.runtime)
     this.#pause = new Timer(context.runtime)
     this.#retry = new Retry(context.runtime, REFUSED_BACKOFF)
+  }
+
+  /** Why the mailbox did not take a write. It holds until the mailbox has all that it refused, from us or from others. */
+  get refusal(): SdkError | undefined {
+    for (const id of this.#refusedIds) {
+      if (this.backlog.has(id)) return this.#lastRefusal
+      this.#refusedIds.delete(id)
+    }
+    return undefined
   }
 
   /** Call it once the ledger is up to date. */
@@ -148,7 +156,7 @@ export class Uploader {
     if (!isWanted()) return this.#putBack(draft)
     if (!isFull && !this.#isHurried) this.#rest.start(REST_MS, this.wake)
     await this.#send(conversation, draft)
-    this.#reviewRefusal()
+    if (this.#lastRefusal && !this.refusal) this.#endRefusal()
   }
 
   async #send(conversation: Conversation, draft: Draft): Promise<void> {
@@ -209,8 +217,8 @@ export class Uploader {
     if (ids.length > 0) {
       this.backlog.hold(ids)
       for (const id of ids) this.#refusedIds.add(id)
-      if (error.message !== this.refusal?.message) report(error)
-      this.refusal = error
+      if (error.message !== this.#lastRefusal?.message) report(error)
+      this.#lastRefusal = error
       this.#maxDocuments = 1
     }
     if (this.#conversation) this.#retry.schedule(this.#retryRefused)
@@ -222,10 +230,8 @@ export class Uploader {
     this.backlog.release((id) => this.#context.store.info(id)?.deleted === true)
   }
 
-  #reviewRefusal(): void {
-    for (const id of this.#refusedIds) if (!this.backlog.has(id)) this.#refusedIds.delete(id)
-    if (this.#refusedIds.size > 0 || !this.refusal) return
-    this.refusal = undefined
+  #endRefusal(): void {
+    this.#lastRefusal = undefined
     this.#maxDocuments = Infinity
     this.#retry.reset()
     this.#retryRefused()

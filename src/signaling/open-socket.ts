@@ -11,7 +11,7 @@ export interface Socket {
 export interface SocketListener {
   onOpen(): void
   onMessage(data: SocketData): void
-  onClose(code: number): void
+  onClose(code: number, reason?: string): void
 }
 
 export type OpenSocket = (url: string, listener: SocketListener) => Socket
@@ -36,7 +36,7 @@ export function webSockets(given?: new (url: string) => object): OpenSocket {
     }
     socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) =>
       listener.onMessage(typeof data === 'string' ? data : new Uint8Array(data))
-    socket.onclose = ({ code }) => listener.onClose(code)
+    socket.onclose = ({ code, reason }) => listener.onClose(code, reason)
     // A socket that was blocked gets no close event. One that has opened does, with a code that says more.
     socket.onerror = () => hasOpened || listener.onClose(ABNORMAL_CLOSE)
     return {

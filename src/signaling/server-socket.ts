@@ -155,7 +155,7 @@ export class ServerSocket<Incoming, Outgoing> {
           this.send(this.#protocol.ping)
         },
         onMessage: (data) => isCurrent() && this.#receive(data),
-        onClose: (code) => isCurrent() && this.#closedByServer(code),
+        onClose: (code, reason) => isCurrent() && this.#closedByServer(code, reason),
       })
     } catch (cause) {
       if (!isCurrent()) return
@@ -192,13 +192,16 @@ export class ServerSocket<Incoming, Outgoing> {
     this.#listener.onMessage(message)
   }
 
-  #closedByServer(code: number): void {
+  #closedByServer(code: number, reason = ''): void {
     this.#reconnectLater()
     const server = `The ${this.name}`
     if (REFUSALS[code]) this.#report(new SdkError('AccessDenied', `${server} refused ${REFUSALS[code]}`))
     if (LIMIT_CODES.includes(code)) {
       this.#report(
-        new SdkError('LimitExceeded', `${server} closed the connection over a limit (code ${code})`),
+        new SdkError(
+          'LimitExceeded',
+          `${server} closed the connection over a limit (code ${code}${reason && `: ${quote(reason)}`})`,
+        ),
       )
     }
   }

@@ -7,7 +7,7 @@ import { importSource } from '../../scripts/lib/import-source.js'
 
 const FOLDER = import.meta.dirname
 /** These measure the built command. */
-const NEED_BUILD = ['signaling']
+const NEED_BUILD = ['mailbox', 'signaling']
 
 /** Each file beside this one is a benchmark that stands alone, and prints its own table. */
 const singles = new Map(

@@ -1,5 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { startSignaling } from '../../src/node/signaling-server/index.ts'
+import { readNotes, startTestMailbox } from '../support/mailbox.ts'
+import { KEY } from '../support/raw-visit.ts'
 import { useBrowser } from './support/index.ts'
 
 const browser = useBrowser()
@@ -21,11 +23,66 @@ test('a page that cannot fetch the networking code saves, says so, and links onc
   await cutOff.evaluate(`notes.insert(0, 'kept'); session.flush()`)
   await expect
     .poll(() => cutOff.evaluate('session.status'))
-    .toEqual({ network: 'alone', signaling: 'unreachable', sync: 'alone', storage: 'saved' })
+    .toEqual({ network: 'alone', signaling: 'unreachable', sync: 'alone', storage: 'saved', mailbox: 'none' })
   expect(await cutOff.evaluate('errors')).toContainEqual(expect.stringContaining('code could not be loaded'))
 
   expect(await cutOff.evaluate('session.whenCaughtUp()')).toBe('alone')
 
   await cutOff.unrouteAll()
   await expect.poll(() => other.evaluate('notes.getText()')).toBe('kept')
+})
+
+test('the code for mailboxes is fetched only for a session that uses one, and again after a failure', async () => {
+  const { url } = await startTestMailbox()
+  const page = await browser.openPeer()
+  let fetches = 0
+  await page.route('**/mailboxes-*.js', (route) => {
+    fetches++
+    return route.abort()
+  })
+  await page.evaluate(
+    async ([url, key]) => {
+      const { Client } = window.reconverge
+      await new Client().createSession('no mailbox', { key }).whenCaughtUp()
+      window.client = new Client({ mailboxes: url })
+      await client.createSession('no key').whenCaughtUp()
+    },
+    [url, KEY],
+  )
+  expect(fetches).toBe(0)
+
+  await page.evaluate((key) => {
+    window.errors = []
+    window.session = client.createSession('team', { key })
+    session.subscribe((event) => event.type === 'error' && errors.push(event.error.message))
+    session.openTextDoc('notes').insert(0, 'kept')
+  }, KEY)
+  await expect.poll(() => page.evaluate('session.status.mailbox')).toBe('unreachable')
+  expect(await page.evaluate('errors')).toEqual([
+    expect.stringContaining('code for mailboxes could not be loaded'),
+  ])
+  expect(await page.evaluate('session.whenCaughtUp()')).toBe('alone')
+  await expect(page.evaluate('session.whenSynced({ timeoutMs: 100 })')).rejects.toThrow(/no progress/)
+
+  await page.unrouteAll()
+  await expect.poll(() => page.evaluate('session.status.mailbox')).toBe('saved')
+  expect(await readNotes(url)).toBe('kept')
+})
+
+test('a page that is closed right after an edit has sent it to the mailbox', async () => {
+  const { url } = await startTestMailbox()
+  const page = await browser.openPeer()
+  await page.evaluate(
+    async ([url, key]) => {
+      const session = new window.reconverge.Client({ mailboxes: url }).createSession('team', { key })
+      const notes = session.openTextDoc('notes')
+      notes.insert(0, 'first')
+      await session.whenSynced()
+      // Too soon after the last write to leave by itself.
+      notes.insert(5, ' and last')
+      location.href = 'about:blank'
+    },
+    [url, KEY],
+  )
+  await expect.poll(() => readNotes(url)).toBe('first and last')
 })

@@ -3,6 +3,7 @@ import { createNodeClient, LevelStorage } from 'reconverge/node'
 import { expect, onTestFinished, test } from 'vitest'
 import { useBrowser } from '../browser/support/index.ts'
 import { useCommand } from '../support/command.ts'
+import { readNotes, startTestMailbox } from '../support/mailbox.ts'
 import { startProcess, temporaryFolder } from '../support/processes.ts'
 import { startTestSignaling } from '../support/signaling-socket.ts'
 import { joinInPage, noise, SYNC_TIMEOUT_MS } from './support/peers.ts'
@@ -75,4 +76,25 @@ test('a program ends by itself once its linked clients are closed', async () => 
     stdout: 'over WebRTC\n',
     stderr: '',
   })
+})
+
+test('a peer that knows only a mailbox keeps what is left there, and refills it', async () => {
+  const checkToken = (token) => token === 'good'
+  const first = await startTestMailbox({ checkToken })
+  const key = generateKey()
+  const author = createNodeClient({ mailboxes: { url: first.url, token: 'good' } })
+  const session = author.createSession('team', { key })
+  session.openTextDoc('notes').insert(0, 'left behind')
+  await session.whenSynced({ timeoutMs: SYNC_TIMEOUT_MS })
+  await author.close()
+
+  const args = ['peer', '--mailbox', first.url, '--session', 'team', '--data', temporaryFolder()]
+  const peer = command.start(args, { env: { RECONVERGE_KEY: key, RECONVERGE_TOKEN: 'good' } })
+  await peer.waitFor(/document "notes" added[\s\S]*the mailbox is up to date/)
+  await first.close()
+  await peer.waitFor(/the mailbox is unreachable/)
+  const empty = await startTestMailbox({ port: first.port, checkToken })
+  await peer.waitFor(/unreachable[\s\S]*the mailbox is up to date/)
+  await peer.stop('SIGKILL')
+  expect(await readNotes(empty.url, { key, token: 'good' })).toBe('left behind')
 })

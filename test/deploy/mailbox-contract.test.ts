@@ -7,9 +7,10 @@ import type { MailboxOptions } from 'reconverge/mailbox'
 import { describe, expect, type TestContext, test } from 'vitest'
 import { recordId } from '../../src/mailbox/protocol.ts'
 import { useCommand } from '../support/command.ts'
-import { healthOf, KEY, openDevice, openRawVisit, readNotes, startTestMailbox } from '../support/mailbox.ts'
+import { healthOf, openDevice, readNotes, startTestMailbox } from '../support/mailbox.ts'
 import { usePostgres } from '../support/postgres.ts'
 import { freePort, temporaryFolder } from '../support/processes.ts'
+import { KEY, openRawVisit } from '../support/raw-visit.ts'
 
 const command = useCommand()
 const createDatabase = usePostgres()

@@ -99,7 +99,8 @@ export class Shelf {
   /** Counts memory against `maxBufferedBytes`. A keystroke's worth always passes, so that large transfers can't stop typing. */
   reserve(bytes: number): boolean {
     const isOver = this.#bufferedBytes + bytes > this.environment.quotas.maxBufferedBytes
-    if (isOver && bytes >= MAX_PIECE_BYTES) return false
+    // A record that was stored under a higher limit passes while it is alone.
+    if (isOver && bytes >= MAX_PIECE_BYTES && this.#bufferedBytes > 0) return false
     this.#bufferedBytes += bytes
     return true
   }

@@ -1,6 +1,14 @@
 import { Reader, Writer } from '../../base/binary.ts'
 import { wrapError } from '../../base/errors.ts'
-import { MAX_RECORDS, MAX_REPLACED, readId, readIds, writeId, writeIds } from '../protocol.ts'
+import {
+  MAX_RECORDS,
+  MAX_REPLACED,
+  MAX_WRITE_BYTES,
+  readId,
+  readIds,
+  writeId,
+  writeIds,
+} from '../protocol.ts'
 
 /** What a mailbox's listing says of one record. */
 export interface Listed {
@@ -74,7 +82,7 @@ export function decodeListing(bytes: Uint8Array | undefined, log: (line: string)
     const reader = new Reader(bytes, 'A listing')
     const readListed = (): Listed => ({
       id: readId(reader),
-      size: reader.uint(),
+      size: reader.uint(MAX_WRITE_BYTES),
       replaced: readIds(reader, MAX_REPLACED),
     })
     const listing = reader.list(MAX_RECORDS, readListed)

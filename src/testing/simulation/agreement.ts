@@ -95,7 +95,10 @@ export async function findDisagreement(devices: readonly Device[]): Promise<stri
 export function findUnsentMail(world: World, devices: readonly Device[]): string | undefined {
   for (const device of devices) {
     const servers = readMailboxes(device.config.mailboxes).map(({ url }) => world.mailboxAt(url))
-    if (!servers.some(({ isRunning, store, tamper }) => isRunning && !store.isBroken && !tamper)) continue
+    const working = servers.filter(({ isRunning, store, tamper }) => isRunning && !store.isBroken && !tamper)
+    if (working.length === 0) continue
+    if (working.some(({ busyUntil }) => busyUntil > world.clock.now))
+      return `The mailbox of ${device.name} is still busy`
     for (const { status, sessionId, needsAttention } of sessionsOf(device)) {
       if (['none', 'saved', 'full'].includes(status.mailbox) || status.storage === 'failed' || needsAttention)
         continue

@@ -25,7 +25,9 @@ export class MailboxHost {
   readonly quotas: MailboxQuotas = { ...DEFAULT_QUOTAS }
   readonly random: SeededRandom
   /** In both directions. */
-  readonly traffic = { bytes: 0, frames: 0 }
+  trafficBytes = 0
+  /** When the last message that is on its way arrives. Pings don't count. */
+  busyUntil = 0
   /** What a dishonest server makes of each piece that it sends. */
   tamper: ((piece: Uint8Array) => Uint8Array | undefined) | undefined
   readonly #clock: VirtualClock
@@ -105,14 +107,14 @@ export class MailboxHost {
   #delay({ host, lanes }: Connection, direction: 'up' | 'down', bytes: number): number {
     const { now } = this.#clock
     const lane = lanes[direction]
-    this.traffic.bytes += bytes
-    this.traffic.frames++
+    this.trafficBytes += bytes
     lane.freeAt = Math.max(lane.freeAt, now) + (1000 * bytes) / host.place.bytesPerSecond
     // Whole milliseconds, so that rounding can't reorder two messages.
     lane.lastArrival = Math.max(
       lane.lastArrival,
       Math.ceil(lane.freeAt + this.random.duration(this.#latencyMs)),
     )
+    if (bytes > 1) this.busyUntil = Math.max(this.busyUntil, lane.lastArrival)
     return lane.lastArrival - now
   }
 }

@@ -20,7 +20,7 @@ export class SimulatedMailbox {
 
   /** What it and its clients have sent each other so far. */
   get trafficBytes(): number {
-    return this.#host.traffic.bytes
+    return this.#host.trafficBytes
   }
 
   /** Drops every socket and refuses new ones. It keeps what it has stored. */

@@ -29,7 +29,7 @@ export class Actor {
   constructor(client: Client, reusesId = false) {
     this.client = client
     this.reusesId = reusesId
-    this.session = client.createSession('random')
+    this.session = client.getSession('random') ?? client.createSession('random')
   }
 
   isOpen(id: string) {

@@ -5,19 +5,26 @@ import type { Actor, Edit } from './actor.ts'
 import { Dice } from './dice.ts'
 import { nthToken, tokensIn } from './documents.ts'
 import { faultsOf } from './faults.ts'
+import { MAILBOX_URL, MailboxFaults, withKey } from './mailbox.ts'
 import { Promises } from './oracle/promises.ts'
-import { copyDisk, reload } from './oracle/reload.ts'
+import { copyDisk, copyMailbox, reload } from './oracle/reload.ts'
 import { WORKLOADS, type Workload } from './workloads.ts'
 
 export { WORKLOADS }
 
 const STEPS = 40
 const MIN_PEERS = 3
+/** A peer that never has a link, so that all its edits come and go through the mailbox. */
+const HERMIT = 'hermit'
 
 /** Peers edit under random faults. Rejects if a guarantee is broken, and else resolves with how the run went. */
-export async function runRandomFaults(seed: number, name: keyof typeof WORKLOADS) {
-  const workload = WORKLOADS[name](seed)
-  const run = new FaultRun(seed, workload)
+export async function runRandomFaults(
+  seed: number,
+  name: keyof typeof WORKLOADS,
+  hasMailbox = seed % 2 === 0,
+) {
+  const workload = hasMailbox ? withKey(WORKLOADS[name](seed)) : WORKLOADS[name](seed)
+  const run = new FaultRun(seed, workload, hasMailbox)
   try {
     const root = await run.play()
     return { root, steps: run.log, traffic: run.sim.traffic() }
@@ -45,12 +52,13 @@ class FaultRun {
   readonly #deletedDocuments: string[] = []
   readonly #workload: Workload
   readonly #promises: Promises
+  readonly #mailbox: MailboxFaults | undefined
   readonly #violations: string[] = []
   /** What the faults so far are bound to cause. Any other error is a bug. */
   readonly #expectedErrors = new Set(['ConnectionFailed'])
   #tokens = 0
 
-  constructor(seed: number, workload: Workload) {
+  constructor(seed: number, workload: Workload, hasMailbox: boolean) {
     const dice = new Dice(`faults ${seed}`)
     this.#dice = dice
     this.#workload = workload
@@ -64,8 +72,15 @@ class FaultRun {
     const count = MIN_PEERS + dice.below(workload.maxPeers - MIN_PEERS + 1)
     for (let index = 0; index < count; index++) {
       const peerId = dice.chance(0.3) ? `fixed-${index}` : undefined
-      this.#actors.push(this.#start(this.sim.addClient({ userName: `p${index}`, peerId })))
+      // Some peers have no mailbox, and rely on others to upload their edits.
+      const mailboxes = hasMailbox && (index === 0 || dice.chance(0.7)) ? MAILBOX_URL : []
+      this.#actors.push(this.#start(this.sim.addClient({ userName: `p${index}`, peerId, mailboxes })))
     }
+    if (!hasMailbox) return
+    this.#mailbox = new MailboxFaults(this.sim)
+    this.#actors.push(
+      this.#start(this.sim.addClient({ userName: HERMIT, signaling: false, mailboxes: MAILBOX_URL })),
+    )
   }
 
   async play() {
@@ -73,6 +88,7 @@ class FaultRun {
     await this.#playSteps().finally(() => this.#checkPromises())
     const root = await this.#checkOutcome()
     await this.#checkDisks()
+    if (this.#mailbox) await this.#checkMailbox()
     expectNone('Along the way', [
       ...this.#violations,
       ...this.#everyActor.flatMap(({ problems }) => problems),
@@ -87,6 +103,7 @@ class FaultRun {
     for (let step = 0; step < STEPS; step++) {
       const actor = dice.pick(this.#actors)
       if (dice.chance(0.3)) await this.#fault(actor)
+      else if (this.#mailbox && dice.chance(0.15)) this.#mailboxFault(actor)
       else if (dice.chance(0.35)) this.#call(actor)
       else for (let count = this.#workload.editsInStep(); count > 0; count--) this.#edit(actor)
       if (dice.chance(0.3)) continue
@@ -172,6 +189,11 @@ class FaultRun {
   }
 
   #whenSynced(actor: Actor, other: Actor) {
+    if (actor.client.userName === HERMIT) {
+      const { losses } = this.#mailbox
+      const mustHold = () => this.#mailbox.hasKeptAllSince(losses)
+      return this.#promises.watchMailbox('whenSynced', actor.session.whenSynced(), actor, mustHold)
+    }
     const call = actor.session.whenSynced({ peerId: other.client.peerId })
     return this.#promises.watch('whenSynced', call, actor, other)
   }
@@ -197,6 +219,31 @@ class FaultRun {
     await faults[name]()
   }
 
+  #mailboxFault(actor: Actor) {
+    const faults = this.#mailbox.all(this.#dice, this.#expectedErrors)
+    const name = this.#dice.pick(Object.keys(faults))
+    this.#note(actor, name)
+    faults[name]()
+  }
+
+  /** At the end, the mailbox alone must have all that anybody shows. */
+  async #checkMailbox() {
+    const [first] = this.#actors
+    expectNone(
+      'The mailbox is not saved',
+      first.session.status.mailbox === 'saved' ? [] : [first.session.status],
+    )
+    const { pictures } = await reload(await copyMailbox(this.sim, this.#workload)(), this.#workload)
+    const onDisk = await reload(copyDisk(this.sim, first.client), this.#workload)
+    const differing = [...pictures].filter(
+      ([id, { visible }]) => `${visible}` !== `${onDisk.pictures.get(id).visible}`,
+    )
+    expectNone(
+      'A new device gets something else from the mailbox',
+      differing.map(([id]) => id),
+    )
+  }
+
   async #repairEverything() {
     const { sim } = this
     for (const { client, session } of this.#actors) {
@@ -206,7 +253,10 @@ class FaultRun {
       void session.connect()
     }
     sim.startSignaling()
+    this.#mailbox?.repair()
     sim.heal({ wake: this.#dice.chance(0.5) })
+    // A client that found the mailbox full offers its edits again within a minute.
+    await sim.until(() => this.#actors.every(({ session }) => session.status.mailbox !== 'full'))
     await sim.settle()
     await sim.until(Promise.all(this.#actors.map((actor) => this.#flush(actor))))
   }

@@ -1,18 +1,23 @@
 import { expect, test, vi } from 'vitest'
 import { runRandomFaults } from './fault-run.ts'
 
-// Handshakes would take a third of the time. Node's X25519 gives the same bytes.
+// Handshakes would take a third of the time. Node's X25519 and Ed25519 give the same bytes.
 vi.mock('../../../src/crypto/x25519.ts', () => import('../support/native-x25519.js'))
+vi.mock('../../../src/crypto/signatures.ts', () => import('../support/native-signatures.js'))
 
 /** A repeated `open` makes a sound frame look damaged; a mended disk still waits for its retry. */
 const HARD_SEEDS = [116, 825]
 
 const firstSeeds = (count: number) => Array.from({ length: count }, (_, index) => index + 1)
 
-// `npm run soak` runs any number of seeds.
-test.each([...firstSeeds(100), ...HARD_SEEDS])(
+// `npm run soak` runs any number of seeds. Even ones have a mailbox.
+test.each(firstSeeds(100))(
   'peers converge under random faults, lose no flushed edit and never claim a false sync (seed %i)',
   (seed) => runRandomFaults(seed, 'handles'),
+)
+
+test.each(HARD_SEEDS)('so do they in a run that once failed (seed %i)', (seed) =>
+  runRandomFaults(seed, 'handles', false),
 )
 
 test.each(firstSeeds(60))('so do peers that edit through ydoc (seed %i)', (seed) =>

@@ -1,12 +1,15 @@
 import { Session } from 'reconverge'
 import { afterEach, expect, test, vi } from 'vitest'
+import { Ledger } from '../../../src/mailbox/ledger.ts'
+import { Mailboxes } from '../../../src/mailbox/mailboxes.ts'
 import { PeerSync } from '../../../src/sync/peer-sync.ts'
 import { runRandomFaults } from './fault-run.ts'
 
 // A test that can't fail proves nothing. These break the kit on purpose, and the random test must notice.
 
-// Handshakes would take a third of the time. Node's X25519 gives the same bytes.
+// Handshakes would take a third of the time. Node's X25519 and Ed25519 give the same bytes.
 vi.mock('../../../src/crypto/x25519.ts', () => import('../support/native-x25519.js'))
+vi.mock('../../../src/crypto/signatures.ts', () => import('../support/native-signatures.js'))
 
 const sabotage = vi.hoisted(() => ({ leafWithoutDeletions: false }))
 
@@ -29,7 +32,7 @@ afterEach(() => {
 })
 
 async function runSeeds(workload: 'handles' | 'ydoc' = 'handles') {
-  for (let seed = 1; seed <= 5; seed++) await runRandomFaults(seed, workload)
+  for (let seed = 1; seed <= 5; seed++) await runRandomFaults(seed, workload, false)
 }
 
 test('the seeds used here pass while nothing is broken', () => runSeeds())
@@ -51,3 +54,17 @@ test.each(['flush', 'whenSynced'] as const)(
     await expect(runSeeds('ydoc')).rejects.toThrow(`Not stored at the ${call}`)
   },
 )
+
+async function runMailboxSeeds() {
+  for (let seed = 2; seed <= 40; seed += 2) await runRandomFaults(seed, 'ydoc')
+}
+
+test('the random fault test fails when a mailbox counts as synced at once', async () => {
+  vi.spyOn(Mailboxes.prototype, 'whenExchanged').mockResolvedValue(undefined)
+  await expect(runMailboxSeeds()).rejects.toThrow(/Not stored at the whenSynced of hermit/)
+})
+
+test('the random fault test fails when clients overlook what a mailbox has lost', async () => {
+  vi.spyOn(Ledger.prototype, 'remove').mockReturnValue([])
+  await expect(runMailboxSeeds()).rejects.toThrow(/in the mailbox|from the mailbox|Peers differ/)
+})

@@ -1,5 +1,5 @@
 // npm run soak -- [COUNT] [FIRST_SEED]: the random fault test, on any number of seeds.
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { importSource } from '../../../scripts/lib/import-source.js'
 
 const REPORT_EVERY = 100
@@ -10,13 +10,15 @@ if (!/^[1-9]\d*$/.test(count) || !/^\d+$/.test(first) || rest.length > 0) {
   process.exit(2)
 }
 
-const nativeX25519 = {
-  name: 'native-x25519',
+const NATIVE = { 'x25519.ts': 'native-x25519.js', 'signatures.ts': 'native-signatures.js' }
+const nativeCurves = {
+  name: 'native-curves',
   enforce: 'pre',
-  resolveId: (id) => (id === './x25519.ts' ? join(import.meta.dirname, '../support/native-x25519.js') : null),
+  resolveId: (id) =>
+    NATIVE[basename(id)] ? join(import.meta.dirname, '../support', NATIVE[basename(id)]) : null,
 }
 const { runRandomFaults, WORKLOADS } = await importSource(join(import.meta.dirname, 'fault-run.ts'), [
-  nativeX25519,
+  nativeCurves,
 ])
 const failed = new Set()
 for (let done = 1; done <= Number(count); done++) {

@@ -22,6 +22,7 @@ test('--version and --help answer, for each command too', async () => {
   for (const [args, text] of [
     ['--help', 'signal '],
     ['signal --help', '--redis URL'],
+    ['mailbox --help', '--max-mailbox-bytes N'],
     ['peer -h', 'RECONVERGE_KEY'],
   ]) {
     const result = await command.start(args.split(' ')).ended
@@ -44,6 +45,11 @@ test.for([
   ['signal --stun 127.0.0.1', 'stun:example.com'],
   ['signal --check-token absent.mjs', 'Could not load --check-token'],
   ['signal --check-token empty.mjs', 'must have a function as its default export'],
+  ['mailbox', 'Give either --data or --postgres'],
+  ['mailbox --data data --postgres postgres://127.0.0.1:1/a', 'Give either --data or --postgres'],
+  ['mailbox --postgres 127.0.0.1', 'postgres must be a URL'],
+  ['mailbox --data data --max-total-bytes 1GB', '--max-total-bytes must be a whole number'],
+  [`${PEER} --mailbox ws://127.0.0.1:1`, 'only sessions that have a key'],
   ['peer --session a --data data', '--signaling is needed'],
   ['peer --signaling 127.0.0.1 --session a --data data', 'signaling'],
   [`${PEER} --session a`, '--session "a" is given twice'],

@@ -2,7 +2,7 @@ import type { Simulation } from 'reconverge/testing'
 import type { Actor, Edit } from '../actor.ts'
 import type { Workload } from '../workloads.ts'
 import { Picture } from './picture.ts'
-import { copyDisk, type Disk, reload } from './reload.ts'
+import { copyDisk, copyMailbox, type Disk, reload } from './reload.ts'
 
 interface Promised {
   readonly claim: string
@@ -10,7 +10,7 @@ interface Promised {
   readonly edits: Edit[]
   readonly shown: [id: string, Picture][]
   /** The keeper's disk, and what its open handles showed, when the call resolved. */
-  readonly disk: Disk
+  readonly disk: Disk | (() => Promise<Disk>)
   readonly witnesses: Map<string, Picture>
 }
 
@@ -42,10 +42,26 @@ export class Promises {
     })
   }
 
+  /** The same for the mailbox, unless `mustHold` says that a fault may have emptied it meanwhile. */
+  async watchMailbox(name: string, call: Promise<void>, caller: Actor, mustHold: () => boolean) {
+    const edits = [...caller.edits]
+    const shown = [...caller.views].map(([ydoc, id]) => [id, new Picture(ydoc)])
+    await call
+    if (!mustHold()) return
+    const claim = `${name} of ${caller.client.userName} at ${this.#sim.now}, in the mailbox`
+    this.#made.push({
+      claim,
+      edits,
+      shown,
+      disk: copyMailbox(this.#sim, this.#workload),
+      witnesses: new Map(),
+    })
+  }
+
   /** Describes the first that was broken. `lacking` picks the edits that some contents lack. */
   async findBroken(lacking: (edits: Edit[], contentsOf: (id: string) => string) => Edit[]) {
     for (const { claim, edits, shown, disk, witnesses } of this.#made) {
-      const { pictures, contents } = await reload(disk, this.#workload)
+      const { pictures, contents } = await reload(disk instanceof Map ? disk : await disk(), this.#workload)
       const problems = [
         ...shown.flatMap(([id, picture]) =>
           picture.missingFrom(pictures.get(id), witnesses.get(id)).map((problem) => `${id}: ${problem}`),

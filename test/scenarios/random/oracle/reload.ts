@@ -2,6 +2,7 @@ import type { Client } from 'reconverge'
 import { createSimulation, type Simulation } from 'reconverge/testing'
 import * as Y from 'yjs'
 import { HISTORY_ID } from '../documents.ts'
+import { MAILBOX_URL } from '../mailbox.ts'
 import type { Workload } from '../workloads.ts'
 import { Picture } from './picture.ts'
 
@@ -10,6 +11,19 @@ export type Disk = Map<string, Uint8Array>
 /** What a crash of `client` would leave now. */
 export function copyDisk(sim: Simulation, client: Client): Disk {
   return new Map(sim.deviceOf(client).disk.entries)
+}
+
+/** The mailbox as it is now. Calling the result gives the disk of a new device that has fetched all of that. */
+export function copyMailbox(sim: Simulation, workload: Workload): () => Promise<Disk> {
+  const mailboxes = new Map(sim.world.mailboxAt(MAILBOX_URL).store.mailboxes)
+  return async () => {
+    const later = createSimulation()
+    later.world.mailboxAt(MAILBOX_URL).store.mailboxes = new Map(mailboxes)
+    const client = later.addClient({ signaling: false, mailboxes: MAILBOX_URL })
+    await later.until(workload.startApp(client, false).session.whenCaughtUp())
+    await later.close()
+    return copyDisk(later, client)
+  }
 }
 
 /** What the app shows when it starts alone on `disk`. Rejects if it gets an error. */

@@ -1,0 +1,153 @@
+import assert from 'node:assert/strict'
+import { sha256 } from '@noble/hashes/sha2.js'
+import * as Y from 'yjs'
+import { systemRuntime } from '../../src/base/runtime.ts'
+import { parseKey } from '../../src/crypto/keys.ts'
+import { Coverage } from '../../src/mailbox/coverage.ts'
+import { mailboxKeys } from '../../src/mailbox/keys.ts'
+import { Ledger, partOf } from '../../src/mailbox/ledger.ts'
+import { decodeLedger, encodeLedger } from '../../src/mailbox/ledger-file.ts'
+import { piecesOf } from '../../src/mailbox/pieces.ts'
+import {
+  decodeNotice,
+  decodeRequest,
+  decodeWrite,
+  encodeNotice,
+  encodeRequest,
+  encodeWrite,
+  recordId,
+  writeClaim,
+} from '../../src/mailbox/protocol.ts'
+import { decodeEntries, encodeEntries, isGenuine, openRecord, sealRecord } from '../../src/mailbox/record.ts'
+import { DEFAULT_QUOTAS } from '../../src/mailbox/server/quotas.ts'
+import { Shelf } from '../../src/mailbox/server/shelf.ts'
+import { decodeListing, encodeListing } from '../../src/mailbox/server/store.ts'
+import { Visit } from '../../src/mailbox/server/visit.ts'
+import { addChecksum } from '../../src/storage/record-value.ts'
+import { MemoryMailboxStore } from '../../src/testing/simulation/memory-mailbox-store.ts'
+import { sign, verify } from '../scenarios/support/native-signatures.js'
+import { mutateBytes, type Target } from './mutate.ts'
+import { codec } from './wire-targets.ts'
+
+const keys = mailboxKeys('fuzz', parseKey('rcw1_BwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwdOJm_H'))
+const runtime = { ...systemRuntime, randomBytes: (length) => new Uint8Array(length), pause: async () => {} }
+const challenge = new Uint8Array(16)
+
+const doc = new Y.Doc()
+doc.clientID = 1
+doc.getText('text').insert(0, 'some text '.repeat(80))
+doc.getText('text').delete(5, 700)
+const update = { encoding: 1 as const, bytes: Y.encodeStateAsUpdate(doc) }
+const entries = [
+  { id: 'notes', update },
+  { id: 'deleted', update: undefined },
+]
+const compressible = Array.from({ length: 8 }, (_, index) => ({ id: `note ${index}`, update }))
+const record = sealRecord(entries, keys, keys.signingKey, new Uint8Array(12))
+const ids = [recordId(record, sha256), recordId(challenge, sha256)]
+
+const writes = [
+  { fresh: record, merged: undefined, replaced: [], onlyBeside: undefined },
+  { fresh: challenge, merged: record, replaced: ids, onlyBeside: ids },
+]
+const signed = (body: Uint8Array) => {
+  const signature = sign(writeClaim(keys.name, challenge, 0, sha256(body)), keys.signingKey)
+  return { type: 'write' as const, verifyKey: keys.verifyKey, salt: keys.salt, signature, body }
+}
+const requests = [
+  { type: 'open' as const, name: keys.name, known: ids },
+  { type: 'list' as const, again: ids },
+  ...writes.map((write) => signed(encodeWrite(write))),
+]
+const requestPieces = requests.flatMap((request) => [...piecesOf(encodeRequest(request))])
+
+const ledger = new Ledger()
+ledger.add({
+  id: ids[0],
+  size: record.length,
+  parts: new Map(entries.map((entry) => [entry.id, partOf(entry)])),
+})
+ledger.noteLeaf('notes', new Uint8Array(32))
+/** Past the checksum and the version. */
+const ledgerBody = encodeLedger(ledger).subarray(17)
+
+export const mailboxTargets: Target[] = [
+  codec('mailbox requests', requests, encodeRequest, decodeRequest),
+  codec('mailbox writes', writes, encodeWrite, decodeWrite),
+  codec(
+    'mailbox notices',
+    [
+      { type: 'hello', challenge, maxWriteBytes: 1000 },
+      { type: 'record', id: ids[0], bytes: record },
+      { type: 'merged', id: ids[0], size: 300, replaced: ids },
+      { type: 'gone', ids },
+      { type: 'done', outcome: 'mailboxFull' },
+    ],
+    encodeNotice,
+    decodeNotice,
+  ),
+  codec('mailbox listings', [[{ id: ids[0], size: 300, replaced: ids }]], encodeListing, (bytes) =>
+    decodeListing(bytes, () => {}),
+  ),
+  {
+    name: 'mailbox records, as an operator could alter them',
+    weight: 2,
+    run(random) {
+      const bytes = mutateBytes(random, [record])
+      assert.equal(isGenuine(bytes, keys), Buffer.from(bytes).equals(record))
+      if (isGenuine(bytes, keys)) assert.deepEqual(openRecord(bytes, keys), entries)
+    },
+  },
+  {
+    name: 'mailbox records, as a writer could fill them',
+    run(random) {
+      for (const entry of decodeEntries(mutateBytes(random, [entries, compressible].map(encodeEntries)))) {
+        const { coverage } = partOf(entry)
+        assert(Coverage.union([coverage, coverage]).equals(coverage))
+      }
+    },
+  },
+  {
+    name: 'mailbox ledgers',
+    run(random) {
+      const [read, again] = [new Ledger(), new Ledger()]
+      decodeLedger(addChecksum('mailbox ledger', 1, mutateBytes(random, [ledgerBody])), read)
+      decodeLedger(encodeLedger(read), again)
+      for (const id of read.documentIds()) assert(again.coverageOf(id).equals(read.coverageOf(id)))
+    },
+  },
+  {
+    // The server has no caller to throw to. It answers, or closes with a reason.
+    name: 'a mailbox, as the server reads it',
+    weight: 5,
+    async run(random) {
+      const [store, closes, logged] = [new MemoryMailboxStore(), [], []]
+      const shelf = new Shelf({
+        runtime,
+        store,
+        quotas: DEFAULT_QUOTAS,
+        sha256,
+        verify,
+        log: (line) => logged.push(line),
+      })
+      const visit = new Visit(shelf, {
+        send() {},
+        drained: async () => {},
+        close: (...reason) => closes.push(reason),
+      })
+      const isWriter = random.chance(0.5)
+      const [piece] = isWriter
+        ? piecesOf(encodeRequest(signed(mutateBytes(random, writes.map(encodeWrite)))))
+        : [mutateBytes(random, requestPieces)]
+      visit.receive(requestPieces[0])
+      visit.receive(piece)
+      await visit.finished
+      visit.end()
+      assert.deepEqual(logged, [])
+      for (const [code, reason] of closes)
+        assert([1008, 1009].includes(code) && /^[ -~]{1,123}$/.test(reason), reason)
+      const isUnaltered = requestPieces.some((original) => Buffer.from(original).equals(piece))
+      assert(isWriter || isUnaltered || store.mailboxes.size === 0, 'An altered write was stored')
+    },
+  },
+]

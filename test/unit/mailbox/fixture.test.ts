@@ -1,0 +1,75 @@
+import { join } from 'node:path'
+import { sha256 } from '@noble/hashes/sha2.js'
+import { ClassicLevel } from 'classic-level'
+import { expect, test } from 'vitest'
+import { parseKey } from '../../../src/crypto/keys.ts'
+import { verify } from '../../../src/crypto/signatures.ts'
+import { mailboxKeys } from '../../../src/mailbox/keys.ts'
+import { Ledger } from '../../../src/mailbox/ledger.ts'
+import { decodeLedger } from '../../../src/mailbox/ledger-file.ts'
+import {
+  decodeNotice,
+  decodeRequest,
+  decodeWrite,
+  encodeNotice,
+  encodeRequest,
+  encodeWrite,
+  writeClaim,
+} from '../../../src/mailbox/protocol.ts'
+import { startTestMailbox } from '../../support/mailbox.ts'
+import { FIXTURE, openFixtureSession } from '../../support/mailbox-fixture.ts'
+import { temporaryFolder } from '../../support/processes.ts'
+
+const bytesOf = (base64: string) => new Uint8Array(Buffer.from(base64, 'base64'))
+const keys = mailboxKeys('team', parseKey(FIXTURE.key))
+const ids = Object.keys(FIXTURE.level).flatMap((key) => key.split('/')[2] ?? [])
+
+test('a LevelDB mailbox of format 1 opens, with plain, deflated and merged records and a deletion', async () => {
+  const data = temporaryFolder()
+  const level = new ClassicLevel(join(data, 'mailboxes'), { valueEncoding: 'view' })
+  for (const [key, value] of Object.entries(FIXTURE.level)) await level.put(key, bytesOf(value))
+  await level.close()
+  await openFixtureSession((await startTestMailbox({ data })).url)
+})
+
+test("a device's ledger of format 1 opens", () => {
+  const ledger = new Ledger()
+  decodeLedger(bytesOf(FIXTURE.ledger), ledger)
+  expect([...ledger.records.keys()].sort()).toEqual(ids.sort())
+  expect(ledger.coverageOf('scrap').isTombstone).toBe(true)
+  expect([...ledger.coverageOf('notes').items.byClient.values()]).toEqual([[[0, 1257]]])
+  expect(ledger.leafOf('notes')).toHaveLength(32)
+})
+
+test('the messages of version 1 read the same, and are written the same', () => {
+  const { hello, record, merged, gone, done } = Object.fromEntries(
+    Object.entries(FIXTURE.notices).map(([type, text]) => {
+      const notice = decodeNotice(bytesOf(text))
+      expect([notice.type, encodeNotice(notice)]).toEqual([type, bytesOf(text)])
+      return [type, notice]
+    }),
+  )
+  const { open, list, write } = Object.fromEntries(
+    Object.entries(FIXTURE.requests).map(([type, text]) => {
+      const request = decodeRequest(bytesOf(text))
+      expect([request.type, encodeRequest(request)]).toEqual([type, bytesOf(text)])
+      return [type, request]
+    }),
+  )
+  expect([hello.maxWriteBytes, done.outcome, open.name, list.again]).toEqual([
+    32 * 2 ** 20,
+    'ok',
+    keys.name,
+    [],
+  ])
+  expect(ids).toEqual(expect.arrayContaining([record.id, merged.id]))
+  expect(merged.replaced).toHaveLength(16)
+  const body = decodeWrite(write.body)
+  expect(encodeWrite(body)).toEqual(write.body)
+  expect([body.replaced.toSorted(), gone.ids.toSorted()]).toEqual([
+    merged.replaced.toSorted(),
+    merged.replaced.toSorted(),
+  ])
+  const claim = writeClaim(keys.name, hello.challenge, FIXTURE.writeIndex, sha256(write.body))
+  expect(verify(write.signature, claim, keys.verifyKey)).toBe(true)
+})
