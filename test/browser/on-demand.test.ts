@@ -74,15 +74,16 @@ test('a page that is closed right after an edit has sent it to the mailbox', asy
   const page = await browser.openPeer()
   await page.evaluate(
     async ([url, key]) => {
+      // These run before the kit's own listener. The second edit comes too soon after the first to leave by itself.
+      for (const text of [' and', ' last'])
+        addEventListener('pagehide', () => notes.insert(notes.length, text))
       const session = new window.reconverge.Client({ mailboxes: url }).createSession('team', { key })
       const notes = session.openTextDoc('notes')
       notes.insert(0, 'first')
       await session.whenSynced()
-      // Too soon after the last write to leave by itself.
-      notes.insert(5, ' and last')
-      location.href = 'about:blank'
     },
     [url, KEY],
   )
+  await page.reload()
   await expect.poll(() => readNotes(url)).toBe('first and last')
 })
