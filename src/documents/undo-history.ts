@@ -153,7 +153,9 @@ export class UndoHistory {
           if (entry === NOTHING || this.#revert(entry, transaction, direction)) return
         }
       }, this)
-      if (direction === 'undo' && waiting > 0 && onto.length === waiting) onto.push(NOTHING)
+      // A subscriber that edited or redid meanwhile has ended `#reverting`.
+      const didNothing = this.#reverting !== undefined && onto.length === waiting
+      if (direction === 'undo' && waiting > 0 && didNothing) onto.push(NOTHING)
     } finally {
       if (this.#reverting) this.#endReverting()
     }

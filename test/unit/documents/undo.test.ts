@@ -202,6 +202,16 @@ test('an undo that finds nothing left is not followed by the redo of an earlier 
   expect(states).toEqual(['', '', 'second'])
 })
 
+test('a subscriber may refuse an undo by redoing it', () => {
+  const doc = new TextDoc('doc')
+  doc.insert(0, 'first')
+  doc.insert(5, 'second')
+  doc.undo()
+  doc.subscribe(() => doc.isEmpty() && doc.redo())
+  const states = ['undo', 'redo'].map((step) => doc[step]() ?? doc.getText())
+  expect(states).toEqual(['first', 'firstsecond'])
+})
+
 test("an observer's answer to an undo is redone with it, and a subscriber's edit is a new step", () => {
   const doc = new TextDoc('doc')
   doc.insert(0, 'word')
