@@ -7,12 +7,16 @@ import { Coverage } from './coverage.ts'
 import { Draft } from './draft.ts'
 import { type KnownRecord, partsByDocument } from './ledger.ts'
 import { LocalCopy, withCopy } from './local-copy.ts'
-import { type Effort, planMerge, reweigh } from './merge-plan.ts'
+import { type Effort, planMerge, reweigh, wasteOf } from './merge-plan.ts'
 
 /** Beside an upload this large, it costs little to see at once how much it made needless. */
 const WEIGH_AT_ONCE_BYTES = 16 * 1024
 /** Smaller parts lose their deleted content soon enough, when they are merged for being small. */
 const MIN_WEIGHED_BYTES = 512
+/** What a merge may add to a write of new edits, beyond the room that it frees. */
+const RIDER_BYTES = 16 * 1024
+/** Each attempt that fails rules out the records that were in its way. */
+const MERGE_ATTEMPTS = 3
 
 export interface BatchLimit {
   readonly bytes: number
@@ -86,45 +90,55 @@ export class Drafter {
   async addMerge(draft: Draft, effort: Effort, maxBytes: number): Promise<void> {
     const { store, ledger } = this.#context
     if (effort !== 'light') {
-      this.#stuck.clear()
       await inParallel([...this.#unweighed], PARALLEL_CALLS, (id) =>
         withCopy(store, id, (copy) => this.#weigh(copy)),
       )
     }
-    const records = [...ledger.records.values()].filter(
-      ({ id, parts }) => parts.size > 0 && !this.#stuck.has(id),
-    )
-    // A client that lacks only the newest record should be able to fetch that alone, and not all that it is merged with.
-    const newest = draft.fresh.isEmpty ? records.at(-1) : undefined
-    const older = planMerge(
-      records.filter((record) => record !== newest),
-      effort,
-      maxBytes,
-    )
-    const plan = older.length > 0 || !newest ? older : planMerge([newest], effort, maxBytes)
+    for (let attempt = 0; attempt < MERGE_ATTEMPTS; attempt++) {
+      const records = [...ledger.records.values()].filter(
+        ({ id, parts }) => parts.size > 0 && !this.#stuck.has(id),
+      )
+      // A client that lacks only the newest record should be able to fetch that alone, and not all that it is merged with.
+      const newest = records.splice(draft.fresh.isEmpty ? -1 : records.length)
+      const older = planMerge(records, effort, maxBytes)
+      if (await this.#tryMerge(older.length > 0 ? older : planMerge(newest, effort, maxBytes), draft)) return
+    }
+  }
+
+  /** What kept records from being merged may have passed. */
+  reconsiderMerges(): void {
+    this.#stuck.clear()
+  }
+
+  /** Keeps records out of merges until `reconsiderMerges`. */
+  leaveAlone(recordIds: readonly string[]): void {
+    for (const id of recordIds) this.#stuck.add(id)
+  }
+
+  async #tryMerge(plan: readonly KnownRecord[], draft: Draft): Promise<boolean> {
+    const { store, onProgress } = this.#context
+    // A merge must not drag in a document that is too large, or the edits beside it would be refused too.
+    const maxFreshBytes = plan.reduce((sum, record) => sum + wasteOf(record), draft.fresh.bytes + RIDER_BYTES)
     let isPossible = true
     await inParallel(partsByDocument(plan), PARALLEL_CALLS, ([id, parts]) =>
       withCopy(store, id, (copy) => {
-        this.#context.onProgress()
+        onProgress()
         const wanted = Coverage.union(parts.map(({ coverage }) => coverage))
-        if (copy.coverage.includes(wanted) && this.#addToMerge(copy, wanted, draft)) return
+        if (copy.coverage.includes(wanted) && this.#addToMerge(copy, wanted, draft, maxFreshBytes)) return
         isPossible = false
         for (const record of plan) if (record.parts.has(id)) this.#stuck.add(record.id)
       }),
     )
     if (isPossible) draft.replaced = plan.map(({ id }) => id)
     else draft.dropMerge()
+    return isPossible
   }
 
-  /** Keeps records out of merges until the next pause. */
-  leaveAlone(recordIds: readonly string[]): void {
-    for (const id of recordIds) this.#stuck.add(id)
-  }
-
-  #addToMerge(copy: LocalCopy, wanted: Coverage, draft: Draft): boolean {
+  #addToMerge(copy: LocalCopy, wanted: Coverage, draft: Draft, maxFreshBytes: number): boolean {
     // The merged record leaves out what has been deleted since. Whatever took its place must arrive with it.
     const missing = copy.coverage.without(this.#context.ledger.coverageOf(copy.id))
-    if (!missing.isEmpty && !this.#addFresh(copy, missing, draft, Infinity)) return false
+    const maxBytes = draft.documents.has(copy.id) ? Infinity : maxFreshBytes
+    if (!missing.isEmpty && !this.#addFresh(copy, missing, draft, maxBytes)) return false
     return this.#attempt(copy.id, () => draft.merged.add(copy, wanted)?.coverage.includes(wanted)) === true
   }
 

@@ -30,8 +30,13 @@ export function planMerge(records: readonly KnownRecord[], effort: Effort, maxBy
   return ofLikeSize(smallestFirst(small, LIGHT.bytes, LIGHT.parts))
 }
 
+/** The room that writing it again would free. */
+export function wasteOf(record: KnownRecord): number {
+  return record.size - liveSize(record)
+}
+
 function isWasteful(record: KnownRecord, effort: Effort): boolean {
-  const waste = record.size - liveSize(record)
+  const waste = wasteOf(record)
   return effort === 'desperate' ? waste > 0 : waste >= Math.max(MIN_WASTE_BYTES, record.size / 2)
 }
 

@@ -106,9 +106,13 @@ export class Uploader {
     const conversation = this.#conversation
     if (!conversation || this.refusal) return
     const ids = this.backlog.urgentIds().filter((id) => this.backlog.due.has(id))
-    const draft = this.drafter.draftAtOnce(ids.slice(-LAST_WORDS.documents), LAST_WORDS.bytes)
-    if (draft.fresh.bytes <= LAST_WORDS.bytes) void this.#send(conversation, draft)
-    else this.#putBack(draft)
+    const send = async (): Promise<void> => {
+      const draft = this.drafter.draftAtOnce(ids.slice(-LAST_WORDS.documents), LAST_WORDS.bytes)
+      if (draft.fresh.bytes <= LAST_WORDS.bytes) await this.#send(conversation, draft)
+      else this.#putBack(draft)
+    }
+    // It must not throw at a session that is closing, which has yet to save.
+    send().catch((cause) => this.#fail(conversation, cause))
   }
 
   /** Call it whenever there may be work. */
@@ -121,8 +125,7 @@ export class Uploader {
       try {
         if (conversation) await this.#work(conversation)
       } catch (cause) {
-        const error = toSdkError('Internal', 'An upload failed', cause)
-        if (conversation === this.#conversation) this.#owner.onFailure(error)
+        this.#fail(conversation, cause)
       }
       this.#isWorking = false
       this.#context.onChange()
@@ -200,8 +203,15 @@ export class Uploader {
     if (!this.#conversation) return
     this.#pause.start(PAUSE_MS, () => {
       this.#isPaused = true
+      this.drafter.reconsiderMerges()
       this.wake()
     })
+  }
+
+  /** The next connection starts the backlog again. */
+  #fail(conversation: Conversation | undefined, cause: unknown): void {
+    if (conversation === this.#conversation)
+      this.#owner.onFailure(toSdkError('Internal', 'An upload failed', cause))
   }
 
   #putBack({ documents }: Draft): void {
@@ -226,6 +236,7 @@ export class Uploader {
 
   readonly #retryRefused = (): void => {
     this.#retry.cancel()
+    this.drafter.reconsiderMerges()
     // Deletions make room.
     this.backlog.release((id) => this.#context.store.info(id)?.deleted === true)
   }

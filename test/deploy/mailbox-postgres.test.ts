@@ -88,6 +88,18 @@ test('tables that are dropped under a running server are made again, and refille
   expect(await readNotes(url)).toBe('again')
 })
 
+test('rows that are deleted by hand are missed at the next sweep, and refilled unasked', async (context) => {
+  const { url: postgres } = await createDatabase(context)
+  const { url } = await startTestMailbox({ postgres, limits: { expireAfterMs: 4000 } })
+  const { session, notes } = openDevice(url)
+  notes.insert(0, 'again')
+  await session.whenSynced()
+  await query(postgres, 'DELETE FROM reconverge_mailboxes')
+  await expect
+    .poll(async () => (await query(postgres, 'SELECT id FROM reconverge_mailbox_records')).rowCount)
+    .toBe(1)
+})
+
 test('the tables of format 1 open', async (context) => {
   const { url: postgres } = await createDatabase(context)
   await query(postgres, FIXTURE.sql)

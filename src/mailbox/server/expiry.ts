@@ -22,6 +22,8 @@ export function expireIdleMailboxes(shelf: Shelf): Cancel {
       // The note of its last use may be two intervals older than that use.
       const count = await store.expire(now - quotas.expireAfterMs - 2 * intervalMs)
       if (count > 0) log(`Idle mailboxes removed: ${count}`)
+      // Somebody may have emptied the database by hand.
+      if (!isStopped) shelf.recheckAll()
     } catch (cause) {
       if (!isStopped) shelf.logFailure('Idle mailboxes could not be removed', cause)
     }

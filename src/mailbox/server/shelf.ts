@@ -30,9 +30,13 @@ export class Shelf {
 
   constructor(environment: ServerEnvironment) {
     this.environment = environment
-    environment.store.onChangedElsewhere = (name) => {
-      for (const each of name === undefined ? this.openNames() : [name]) this.#announce(each)
-    }
+    environment.store.onChangedElsewhere = (name) =>
+      name === undefined ? this.recheckAll() : this.#announce(name)
+  }
+
+  /** Has every socket look for changes that nobody announced. */
+  recheckAll(): void {
+    for (const name of this.openNames()) this.#announce(name)
   }
 
   openNames(): string[] {

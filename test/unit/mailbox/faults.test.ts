@@ -176,6 +176,23 @@ describe('a full mailbox', () => {
     expectErrors(ada, 'LimitExceeded', /is full/)
   })
 
+  test('goes on merging the records of other documents while one has grown too large for it', async () => {
+    const { sim, arrive, peek, records, synced } = startMailStory()
+    sim.world.mailboxAt('wss://mail.example/').quotas.maxWriteBytes = 40_000
+    const ada = arrive()
+    const large = ada.session.openTextDoc('large')
+    large.insert(0, 'small at first')
+    await synced(ada)
+    large.insert(0, noise(100_000))
+    for (let count = 0; count < 50; count++) {
+      writeLine(ada, `line ${count}`)
+      await sim.advance(SECOND)
+    }
+    expect(await peek()).toBe(ada.notes.getText())
+    expect(records().length).toBeLessThan(20)
+    expectErrors(ada, 'LimitExceeded', /too much that is new/)
+  })
+
   test('still takes small edits while one document is too large for it', async () => {
     const { sim, arrive, peek } = startMailStory()
     sim.world.mailboxAt('wss://mail.example/').quotas.maxWriteBytes = 20_000
