@@ -13,3 +13,6 @@ export const verifyKeyOf = (secret) =>
   new Uint8Array(Buffer.from(createPublicKey(privateKeyOf(secret)).export({ format: 'jwk' }).x, 'base64url'))
 
 export const sign = (message, secret) => new Uint8Array(signNatively(null, message, privateKeyOf(secret)))
+
+/** Native code has no slow first run. */
+export function prepareSignatures() {}
