@@ -31,7 +31,7 @@ export class Downloader {
   isBusy = false
   readonly #context: LinkContext
   readonly #listener: DownloadListener
-  /** Genuine records that we can't use whole, as those of a newer format. */
+  /** Genuine records that we can't use whole, as those of a newer format or that arrived altered. */
   readonly #unusable = new Map<string, SdkError>()
   /** Documents whose records we have asked for again. If that didn't help, asking once more won't. */
   readonly #refetched = new Set<string>()
@@ -57,7 +57,7 @@ export class Downloader {
     }
     if (news.type === 'merged') {
       if (news.replaced.some((id) => this.forged.has(id))) {
-        throw new SdkError('SerializationError', 'It has merged a record that reached us altered')
+        throw new SdkError('SerializationError', 'It has merged a forged record')
       }
       const replaced = news.replaced.flatMap((id) => ledger.records.get(id) ?? [])
       const problem = news.replaced.map((id) => this.#unusable.get(id)).find(Boolean)
@@ -130,14 +130,10 @@ export class Downloader {
     const { store, ledger, keys, name, report } = this.#context
     const parts = new Map<string, Part>()
     const leaves = new Map<string, Uint8Array>()
-    if (!(await store.pacer.run(() => recordId(bytes, sha256) === id && isGenuine(bytes, keys)))) {
+    const isAltered = await store.pacer.run(() => recordId(bytes, sha256) !== id)
+    if (!isAltered && !(await store.pacer.run(() => isGenuine(bytes, keys)))) {
       if (this.forged.size === 0) {
-        report(
-          new SdkError(
-            'SerializationError',
-            `The ${name} sent an altered or forged record, which is ignored`,
-          ),
-        )
+        report(new SdkError('SerializationError', `The ${name} sent a forged record, which is ignored`))
       }
       this.#forget([id])
       ledger.add({ id, size: bytes.length, parts })
@@ -145,6 +141,8 @@ export class Downloader {
       return
     }
     try {
+      // The id may be that of a good record, so it must not be removed, and we lack what it holds.
+      if (isAltered) throw new SdkError('SerializationError', 'It was altered on its way')
       const entries = await store.pacer.run(() => openRecord(bytes, keys))
       for (let start = 0; start < entries.length && !this.#isClosed; start += DOCUMENTS_PER_FLUSH) {
         // The store reports its own failures, and keeps what it could not save.

@@ -92,6 +92,19 @@ test('altered records change nothing, and are made up for', async () => {
   }
 })
 
+test('a writer who is sent altered records has none removed, and does not count as caught up', async () => {
+  const { sim, ada, mailbox, arrive, peek } = await withThreeLines()
+  sim.crash(ada.client)
+  mailbox.alterRecords()
+  const bob = arrive()
+  await expect(sim.until(bob.session.whenCaughtUp())).rejects.toMatchObject({ code: 'SyncError' })
+  expect(bob.session.status.mailbox).not.toBe('saved')
+  expectErrors(bob, 'SerializationError', /altered/)
+  sim.crash(bob.client)
+  mailbox.start()
+  expect(await peek()).toBe('one\ntwo\nthree\n')
+})
+
 test.each([
   [
     'a reader, who can seal but not sign',
