@@ -43,6 +43,9 @@ const NO_SESSION: DocumentHost = { runtime: systemRuntime, readOnly: false, repo
 const ORIGINS = { keystroke: Symbol('keystroke'), step: Symbol('step'), ignored: Symbol('rebase') }
 export type UndoAs = keyof typeof ORIGINS
 
+/** For the `Y.Doc` of a closed handle, what ends the watch for late edits. The app may adopt it again. */
+const lateEditWatches = /* @__PURE__ */ new WeakMap<Y.Doc, () => void>()
+
 /** The state behind a handle of any kind: its `Y.Doc`, events, undo history and life cycle. */
 export class DocumentView {
   readonly id: string
@@ -75,6 +78,7 @@ export class DocumentView {
     this.host = host ?? NO_SESSION
     const { runtime, readOnly, report, ydoc = new Y.Doc({ guid: id }) } = this.host
     this.ydoc = ydoc
+    lateEditWatches.get(ydoc)?.()
     giveFreshClientId(ydoc, runtime)
     this.events = new Emitter(report)
     const onUnsavedChanged = (): void => this.host.onUnsavedChanged?.()
@@ -199,7 +203,7 @@ export class DocumentView {
     this.#awareness?.destroy()
     this.#listen('off')
     // An adopted document lives on in the app. Edits to one of ours would be lost without a word.
-    if (!this.host.ydoc) this.#reportNextEdit(reason)
+    if (!this.host.ydoc) this.#watchForLateEdits(reason)
   }
 
   /** Reports an edit that the app made and that will never be stored. */
@@ -225,16 +229,23 @@ export class DocumentView {
     ydoc[action]('destroy', this.#onDestroy)
   }
 
-  #reportNextEdit(reason: SdkError): void {
+  /** Only the first is reported, but each keeps the session from counting as saved. */
+  #watchForLateEdits(reason: SdkError): void {
     const { ydoc } = this
-    const committed = Y.snapshot(ydoc)
+    let seen = Y.snapshot(ydoc)
+    let isReported = false
     const check = (): void => {
-      if (Y.equalSnapshots(Y.snapshot(ydoc), committed)) return
-      ydoc.off('afterTransaction', check)
-      this.loseEdit(reason)
+      const before = seen
+      seen = Y.snapshot(ydoc)
+      if (Y.equalSnapshots(seen, before)) return
+      const isFirst = !isReported
+      isReported = true
+      if (isFirst) this.loseEdit(reason)
+      else this.host.onEditLost?.(reason)
     }
     const listen = (): void => void ydoc.on('afterTransaction', check)
     listen()
+    lateEditWatches.set(ydoc, () => ydoc.off('afterTransaction', check))
     // `destroy` is about to remove all listeners.
     if (ydoc.isDestroyed) queueMicrotask(listen)
   }

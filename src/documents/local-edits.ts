@@ -1,10 +1,14 @@
 import * as Y from 'yjs'
 import { Changes } from '../replica/changes.ts'
+import { tombstone } from '../replica/collected.ts'
+import { keepsHistory } from '../replica/kept-history.ts'
 import type { Update } from '../replica/update.ts'
-import { pendingUpdates, runningTransaction, structsBetween } from '../replica/yjs-internals.ts'
+import { pendingUpdates, runningTransaction, type Struct, structsBetween } from '../replica/yjs-internals.ts'
+import { wantsHistory } from './adoption.ts'
+import { badlyNamedRoots, faultOfName, faultOfPlace, hasForeignNeighbour } from './inexpressible.ts'
 import { storableContent } from './storable.ts'
 
-/** A value in the view that storage and peers have as null. */
+/** Something in the view that storage and peers lack, or have as null. */
 interface Unstorable {
   readonly id: Y.ID
   readonly what: string
@@ -42,12 +46,7 @@ export class LocalEdits {
     this.#unfinished.add(transaction)
   }
 
-  /** For a transaction that only shows what came from the replica. */
-  ignore(transaction: Y.Transaction): void {
-    this.#unfinished.delete(transaction)
-  }
-
-  /** Returns whether the transaction changed anything. */
+  /** Notes what the transaction has done so far, and nothing that it does later. Returns whether it changed anything. */
   finish(transaction: Y.Transaction): boolean {
     return (this.#unfinished.delete(transaction) ? this.#changes : new Changes()).addTransaction(transaction)
   }
@@ -78,21 +77,37 @@ export class LocalEdits {
   /** `isFaithful` says that the update holds every item as the view now has it. */
   encode(changes: Changes): { update: Update; isFaithful: boolean } {
     let isFaithful = true
-    const update = changes.encodeWith(this.#ydoc, (item, from) => {
-      const storable = this.#storable(item, from)
+    const ydoc = this.#ydoc
+    const badRoots = badlyNamedRoots(ydoc)
+    const withDeleted = keepsHistory(ydoc) || wantsHistory(ydoc, changes)
+    const update = changes.encodeWith(ydoc, withDeleted, (item, from) => {
+      const storable = this.#standIn(item, badRoots) ?? this.#storable(item, from)
       isFaithful &&= storable === item
       return storable
     })
     return { update, isFaithful }
   }
 
+  /** For an item that no update can express, a struct that only uses up its clocks, so that later edits can follow. */
+  #standIn(item: Y.Item, badRoots: readonly unknown[]): Struct | undefined {
+    const misplaced = hasForeignNeighbour(this.#ydoc, item)
+      ? "an edit inside another document's type"
+      : faultOfPlace(item, badRoots)
+    const what = misplaced ?? faultOfName(item)
+    if (what === undefined) return undefined
+    for (let offset = 0; offset < item.length; offset++) this.#noteUnstorable(item, offset, what)
+    return misplaced ? new Y.GC(item.id, item.length) : tombstone(item, item.length)
+  }
+
+  #noteUnstorable({ id }: Y.Item, offset: number, what: string): void {
+    this.#unstorable.push({ id: Y.createID(id.client, id.clock + offset), what })
+  }
+
   /** Where nothing is lost, as with an `undefined` attribute, the view takes the stored form too. */
   #storable(item: Y.Item, from: number): Y.Item {
     const { id, origin, rightOrigin, parent, parentSub } = item
     const before = this.#unstorable.length
-    const content = storableContent(item, from, (what, offset) => {
-      this.#unstorable.push({ id: Y.createID(id.client, id.clock + offset), what })
-    })
+    const content = storableContent(item, from, (what, offset) => this.#noteUnstorable(item, offset, what))
     if (this.#unstorable.length === before && !(content instanceof Y.ContentDoc)) item.content = content
     if (content === item.content) return item
     return new Y.Item(id, null, origin, null, rightOrigin, parent, parentSub, content)

@@ -6,10 +6,11 @@ import { haveDriftedApart } from '../replica/item-order.ts'
 import { keepsHistory, keepsMoreThan } from '../replica/kept-history.ts'
 import { type DocumentKind, kindsOf } from '../replica/kinds.ts'
 import { Replica, type ReplicaChange, type View } from '../replica/replica.ts'
-import { applyUpdate, type Update } from '../replica/update.ts'
-import { pendingUpdates, runningTransaction } from '../replica/yjs-internals.ts'
+import { applyUpdate, ownCopy, type Update } from '../replica/update.ts'
+import { pendingUpdates, runningTransaction, unfinishedTransactions } from '../replica/yjs-internals.ts'
 import { contradicts, noteHandedIn, wantsHistory } from './adoption.ts'
 import { staysAsEncoded } from './exactness.ts'
+import { holdsReusedType } from './inexpressible.ts'
 import { LocalEdits } from './local-edits.ts'
 import { historyMarker, kindMarker } from './seed.ts'
 
@@ -52,6 +53,10 @@ export class ReplicaLink implements View {
   #reported: string | undefined
   /** The view may differ from the replica in a way that is no fault, so the replica can't read from it. */
   #mayDiffer = false
+  /** The app's `gcFilter` has kept something that a peer deleted. */
+  #keptReceived = false
+  /** A listener of the app's threw where Yjs doesn't recover, so a transaction of the view will never end. */
+  #isStuck = false
   #deferredShows = 0
   #commitQueued = false
   #kindIsKnown = false
@@ -71,12 +76,14 @@ export class ReplicaLink implements View {
   /** Why the view shows something that the replica doesn't have, as of the last commit. */
   get unsaved(): SdkError | undefined {
     const { id, ydoc } = this.#options
+    if (this.#lastingFailure) return this.#lastingFailure
     const what = this.edits.unstorable
     if (what === undefined) {
       const isRefused = this.#refused && !this.#refused.areIn(this.#replica.doc, ydoc)
-      return this.#commitFailure ?? this.#lastingFailure ?? (isRefused ? readOnlyEdit(id) : undefined)
+      return this.#commitFailure ?? (isRefused ? readOnlyEdit(id) : undefined)
     }
-    const outcome = 'Storage and peers have null in its place, and all other edits. Delete or replace it'
+    const outcome =
+      'Storage and peers have all other edits, and null or nothing in its place. Delete or replace it'
     return new SdkError(
       'StorageError',
       `Document ${quote(id)} holds ${what}, which Yjs can't encode. ${outcome}`,
@@ -86,12 +93,7 @@ export class ReplicaLink implements View {
   /** Call it when any transaction of the view begins. */
   readonly onTransaction = (transaction: Y.Transaction): void => {
     this.edits.begin(transaction)
-    if (this.#commitQueued) return
-    this.#commitQueued = true
-    queueMicrotask(() => {
-      this.#commitQueued = false
-      this.commit()
-    })
+    this.#queueCommit()
   }
 
   isFromReplica(transaction: Y.Transaction): boolean {
@@ -101,8 +103,12 @@ export class ReplicaLink implements View {
   /** Hands the edits made so far to the replica. The `last` commit takes those of a running transaction too. */
   commit(last = false): void {
     if (this.#isDetached) return
-    const { id, readOnly, report } = this.#options
-    const taken = this.edits.take(last)
+    const { id, ydoc, readOnly, report } = this.#options
+    const running = runningTransaction(ydoc)
+    // Yjs announces nothing more once it is stuck, and all edits join the running transaction.
+    if (running && this.#isStuck && !readOnly) this.edits.begin(running)
+    else if (running && !this.#isStuck) this.#queueCommit()
+    const taken = this.edits.take(last || this.#isStuck)
     if (taken && readOnly) {
       this.#mayDiffer = true
       this.#refused ??= new Changes()
@@ -208,9 +214,32 @@ export class ReplicaLink implements View {
     this.#replica = new Replica(report)
   }
 
+  #queueCommit(): void {
+    if (this.#commitQueued) return
+    this.#commitQueued = true
+    queueMicrotask(() => {
+      this.#commitQueued = false
+      this.#noticeIfStuck()
+      this.commit()
+    })
+  }
+
+  /** Call it only on an empty stack, where every transaction should have ended. */
+  #noticeIfStuck(): void {
+    const { id, ydoc, report } = this.#options
+    if (this.#isStuck || this.#isDetached || unfinishedTransactions(ydoc).length === 0) return
+    this.#isStuck = true
+    const what = `A listener threw, and Yjs now calls no observers of ${quote(id)}`
+    const remedy = 'open it again, with a new Y.Doc'
+    // Inside a transaction we neither hear of edits nor show those of peers.
+    if (runningTransaction(ydoc)) this.#failForGood(what, remedy)
+    else report(wrapError('Internal', what, remedy))
+  }
+
   #handIn(changes: Changes, pending: readonly Update[]): void {
     const { kind, ydoc } = this.#options
     if (!changes.isEmpty) {
+      if (!changes.everyNewItem(ydoc, (item) => !holdsReusedType(ydoc, item, changes))) this.#failAsReused()
       const { update, isFaithful } = this.edits.encode(changes)
       this.#mayDiffer ||= !isFaithful || !staysAsEncoded(ydoc, changes)
       knownTo.set(update, this)
@@ -263,12 +292,15 @@ export class ReplicaLink implements View {
     try {
       ydoc.transact((transaction) => {
         shownBy.set(transaction, this)
-        this.edits.ignore(transaction)
-        for (const update of updates) applyUpdate(ydoc, update)
+        // What a `beforeTransaction` listener has done is the app's edit. The rest is not.
+        this.edits.finish(transaction)
+        // Yjs hands the app pieces of the very bytes that it is given, and the replica keeps these.
+        for (const update of updates) applyUpdate(ydoc, ownCopy(update))
         isShown = true
         const changes = new Changes()
         changes.addTransaction(transaction)
         this.#mayDiffer ||= !staysAsEncoded(ydoc, changes)
+        this.#keptReceived ||= wantsHistory(ydoc, changes)
         onApplied(changes)
       }, FROM_REPLICA)
     } catch (cause) {
@@ -294,9 +326,20 @@ export class ReplicaLink implements View {
     )
   }
 
+  /** It reports nothing yet, since the app must not run between the taking of its edits and their recording. */
+  #failAsReused(): void {
+    this.#mayDiffer = true
+    this.#lastingFailure ??= wrapError(
+      'StorageError',
+      `A shared type was inserted into ${quote(this.#options.id)} though it had a place already, and is stored empty there`,
+      'insert a clone() instead, and open the document again',
+    )
+  }
+
   /** The mark must reach the replica before any deletion does, or that is collected at once. */
   #keepHistoryIfWanted(changes: Changes | undefined): void {
-    if (!wantsHistory(this.#options.ydoc, changes) || (!changes && this.#replica.isEmpty)) return
+    const isWanted = this.#keptReceived || wantsHistory(this.#options.ydoc, changes)
+    if (!isWanted || (!changes && this.#replica.isEmpty)) return
     this.#mayDiffer = true
     if (keepsHistory(this.#replica.doc)) return
     this.#addMarker(historyMarker())

@@ -12,13 +12,10 @@ type Content = Y.Item['content']
 type OnLoss = (what: string, offset: number) => void
 
 /** `item.content` as it will be stored, with null for what can't be. The same object if there is no difference. */
-export function storableContent({ content, parentSub }: Y.Item, from: number, onLoss: OnLoss): Content {
+export function storableContent({ content }: Y.Item, from: number, onLoss: OnLoss): Content {
   const store = (value: unknown, medium: Medium, offset = 0): unknown =>
     storableValue(value, medium, (what) => onLoss(what, offset))
 
-  if (parentSub !== null && !isWellFormed(String(parentSub))) {
-    onLoss('a key with half a surrogate pair', content.getLength() - 1)
-  }
   if (content instanceof Y.ContentString) {
     return isWellFormed(content.str.slice(from)) ? content : new Y.ContentString(toWellFormed(content.str))
   }

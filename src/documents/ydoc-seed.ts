@@ -15,6 +15,7 @@ import {
 import { compareText } from './canonical-json.ts'
 import { FIRST_EDITOR_CLIENT } from './client-id.ts'
 import { checkEditSize } from './document-handle.ts'
+import { faultOfName, faultOfPlace } from './inexpressible.ts'
 import { FIRST_SEED_CLIENT, numberOfHash } from './seed.ts'
 import { storableContent } from './storable.ts'
 
@@ -85,7 +86,7 @@ function copyItems(items: readonly Y.Item[], parent: SharedType, transaction: Y.
   let last: Y.Item | null = null
   for (const item of items) {
     const { content: original, parentSub: key } = item
-    const losses: string[] = []
+    const losses = [faultOfPlace(item, []) ?? faultOfName(item) ?? []].flat()
     const content = storableContent(item, 0, (what) => losses.push(what)).copy()
     if (losses[0]) throw new SdkError('InvalidArgument', `initial wrote ${losses[0]}, which Yjs can't encode`)
     if (key === null) last = insertItem(transaction, parent, last, content)

@@ -1,6 +1,5 @@
 import * as Y from 'yjs'
-import { withoutDeletedContent } from '../replica/collected.ts'
-import { keepsHistory } from '../replica/kept-history.ts'
+import { outgoing } from '../replica/collected.ts'
 import type { Update } from '../replica/update.ts'
 import { byClientDescending, encodeRuns, type Run } from '../replica/write-update.ts'
 import { type Struct, structsBetween } from '../replica/yjs-internals.ts'
@@ -21,7 +20,7 @@ export function encodeCoverage(doc: Y.Doc, { items, deletions }: Coverage): Upda
 function runOf(doc: Y.Doc, client: number, spans: readonly Span[]): Run {
   const structs = spans.flatMap((span, index): Run['structs'] => {
     const touched = structsBetween(doc, client, ...span)
-    const inside = (keepsHistory(doc) ? touched : withoutDeletedContent(touched)).map((it) => clip(it, span))
+    const inside = outgoing(doc, touched).map((it) => clip(it, span))
     const gapStart = spans[index - 1]?.[1]
     if (gapStart === undefined) return inside
     return [new Y.Skip(Y.createID(client, gapStart), span[0] - gapStart), ...inside]

@@ -1,6 +1,5 @@
 import * as Y from 'yjs'
-import { withoutDeletedContent } from './collected.ts'
-import { keepsHistory } from './kept-history.ts'
+import { outgoing } from './collected.ts'
 import type { Update } from './update.ts'
 import {
   byClientDescending,
@@ -39,6 +38,10 @@ export class Changes {
 
   get hasDeletions(): boolean {
     return this.#deleted.size > 0
+  }
+
+  hasItem({ client, clock }: Y.ID): boolean {
+    return clock >= (this.#since.get(client) ?? Infinity)
   }
 
   /** Returns whether the transaction changed anything. It need not have ended. */
@@ -113,10 +116,7 @@ export class Changes {
    * holds, as for undo, is left out.
    */
   encode(doc: Y.Doc): Update {
-    const all = this.#runs(doc)
-    const runs = keepsHistory(doc)
-      ? all
-      : all.map((run) => ({ ...run, structs: withoutDeletedContent(run.structs) }))
+    const runs = this.#runs(doc).map((run) => ({ ...run, structs: outgoing(doc, run.structs) }))
     return encodeRuns(runs, this.#deleted)
   }
 
@@ -124,11 +124,13 @@ export class Changes {
    * For a document that app code has edited. `substitute` returns what to write for an item, which is new from
    * the offset `from` on. Only Yjs's first encoding copes with such things as a number for a key.
    */
-  encodeWith(doc: Y.Doc, substitute: (item: Y.Item, from: number) => Y.Item): Update {
+  encodeWith(doc: Y.Doc, withDeleted: boolean, substitute: (item: Y.Item, from: number) => Struct): Update {
     const runs = this.#runs(doc).map(({ client, clock, structs }) => ({
       client,
       clock,
-      structs: structs.map((it) => (it instanceof Y.Item ? substitute(it, offsetIn(it, clock)) : it)),
+      structs: outgoing(doc, structs, withDeleted).map((it) =>
+        it instanceof Y.Item ? substitute(it, offsetIn(it, clock)) : it,
+      ),
     }))
     return encodeRunsAsV1(runs, this.#deleted)
   }

@@ -1,11 +1,16 @@
 // A view keeps deleted content for undo. Peers and storage must get what Yjs's garbage collection would have left.
 
 import * as Y from 'yjs'
-import { hasContent } from './kept-history.ts'
+import { hasContent, keepsHistory } from './kept-history.ts'
+import { withTrueParents } from './true-parents.ts'
 import { parentItem, type Struct } from './yjs-internals.ts'
 
-/** Takes consecutive structs of one client, and changes none of them. */
-export function withoutDeletedContent(structs: readonly Struct[]): Struct[] {
+/** What to encode for these consecutive structs of one client. It changes none of them. */
+export function outgoing(doc: Y.Doc, structs: readonly Struct[], withDeleted = keepsHistory(doc)): Struct[] {
+  return withTrueParents(doc, withDeleted ? structs : withoutDeletedContent(structs))
+}
+
+function withoutDeletedContent(structs: readonly Struct[]): Struct[] {
   const kept: Struct[] = []
   for (const original of structs) {
     const struct = collected(original)
@@ -29,7 +34,8 @@ function canJoin(left: Struct, right: Struct): boolean {
   return Y.compareIDs(right.origin, left.lastId) && Y.compareIDs(right.rightOrigin, left.rightOrigin)
 }
 
-function tombstone(start: Struct, length: number): Struct {
+/** Keeps the place of `start`, and none of its content. */
+export function tombstone(start: Struct, length: number): Struct {
   if (!(start instanceof Y.Item)) return new Y.GC(start.id, length)
   const { id, origin, rightOrigin, parent, parentSub } = start
   return new Y.Item(id, null, origin, null, rightOrigin, parent, parentSub, new Y.ContentDeleted(length))

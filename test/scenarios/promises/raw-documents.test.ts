@@ -113,17 +113,29 @@ describe('life cycle', () => {
     expect(notes.getText()).toBe('new text')
   })
 
-  test('an edit to a closed Y.Doc is reported, and the next flush rejects', async () => {
+  test('edits to a closed Y.Doc are reported once, and the flush after each rejects', async () => {
     const { sim, join, openRaw, takeErrors } = startPromises()
     const ada = join('Ada')
     for (const close of [() => ada.session.closeDoc('raw'), (ydoc) => ydoc.destroy()]) {
       const ydoc = await openRaw(ada)
       close(ydoc)
       await sim.until(ada.session.flush())
-      type(ydoc, 'too late')
-      await expect(sim.until(ada.session.flush())).rejects.toThrow(/"raw" was not saved/)
+      for (const text of ['too late', 'and again']) {
+        type(ydoc, text)
+        await expect(sim.until(ada.session.flush())).rejects.toThrow(/"raw" was not saved/)
+      }
       expect(takeErrors(ada)).toHaveLength(1)
     }
+  })
+
+  test('the Y.Doc of a closed handle can be adopted, and its edits are then saved', async () => {
+    const { sim, join, openRaw, reload } = startPromises()
+    const ada = join('Ada')
+    const ydoc = await openRaw(ada)
+    ada.session.closeDoc('raw')
+    type(await openRaw(ada, 'raw', { ydoc }), 'adopted')
+    await sim.until(ada.session.flush())
+    expect(textOf(await openRaw(await reload(ada)))).toBe('adopted')
   })
 
   test.each([
@@ -152,7 +164,7 @@ describe("the app's own code", () => {
   test.each(['beforeObserverCalls', 'afterTransaction', 'update'])(
     'edits are saved though an earlier %s listener throws',
     async (event) => {
-      const { sim, join, openRaw, reload } = startPromises()
+      const { sim, join, openRaw, reload, takeErrors } = startPromises()
       const [ada, ydoc] = [join('Ada'), new Y.Doc()]
       ydoc.on(event, fail)
       await openRaw(ada, 'raw', { ydoc })
@@ -161,6 +173,7 @@ describe("the app's own code", () => {
       ydoc.getText('t').delete(0, 4)
       type(ydoc, 'three ')
       await sim.until(ada.session.flush())
+      expect(takeErrors(ada)).toEqual(event === 'update' ? [expect.stringMatching(/calls no observers/)] : [])
       expect(textOf(await openRaw(await reload(ada)))).toBe('three two')
     },
   )
@@ -265,16 +278,66 @@ describe('snapshots', () => {
     expect(textOf(Y.createDocFromSnapshot(again, snapshot))).toBe('keep and cut')
   })
 
-  test('turning gc off on an open document keeps what a peer deletes afterwards', async () => {
+  test.each([
+    ['turning gc off', { gc: false }],
+    ['a gcFilter', { gcFilter: () => false }],
+  ])('%s on an open document keeps what a peer deletes afterwards', async (_, options) => {
     const story = startPromises()
     const [ada, bob] = await story.meet('Ada', 'Bob')
     const [ours, theirs] = [await story.openRaw(ada), await story.openRaw(bob)]
     type(theirs, 'keep and cut')
     await story.sim.settle()
-    ours.gc = false
+    Object.assign(ours, options)
     const snapshot = Y.snapshot(ours)
     theirs.getText('t').delete(4, 8)
     await story.sim.settle()
     expect(await restored(story, ada, snapshot)).toEqual(['keep', 'keep and cut'])
+  })
+})
+
+describe("text that only the app's undo keeps", () => {
+  function typeAndDelete(ydoc) {
+    const undo = new Y.UndoManager(ydoc.getText('t'))
+    type(ydoc, 'secret, public')
+    undo.stopCapturing()
+    ydoc.getText('t').delete(0, 8)
+    return undo
+  }
+
+  test.each([
+    ['typed and deleted in one tick', (doc) => typeAndDelete(doc.ydoc)],
+    [
+      'merged from a closed handle',
+      (doc, session) => {
+        const draft = session.openYDoc('draft')
+        typeAndDelete(draft.ydoc)
+        session.closeDoc('draft')
+        doc.merge(draft)
+      },
+    ],
+  ])('%s reaches no peer and no export', async (_, edit) => {
+    const { sim, meet, openRaw, expectGreen } = startPromises()
+    const [ada, bob] = await meet('Ada', 'Bob')
+    await openRaw(ada)
+    const theirs = (await openRaw(bob)).getText('t')
+    const arrived = []
+    theirs.doc.on('beforeObserverCalls', (_, ydoc) => arrived.push(Y.encodeStateAsUpdate(ydoc)))
+    edit(ada.session.openYDoc('raw'), ada.session)
+    await expectGreen(ada)
+    expect(theirs.toString()).toBe('public')
+    for (const bytes of [Buffer.concat(arrived), Buffer.from(await sim.until(ada.session.export()))])
+      expect([bytes.includes('public'), bytes.includes('secret')]).toEqual([true, false])
+  })
+
+  test('comes back everywhere when it is restored after a compaction', async () => {
+    const { sim, meet, openRaw, reload, expectGreen } = startPromises()
+    const [ada, bob] = await meet('Ada', 'Bob')
+    const undo = typeAndDelete(await openRaw(ada))
+    await expectGreen(ada)
+    for (const { session } of [ada, bob]) await sim.until(session.compact())
+    undo.undo()
+    await expectGreen(ada)
+    for (const person of [ada, bob])
+      expect(textOf(await openRaw(await reload(person)))).toBe('secret, public')
   })
 })
