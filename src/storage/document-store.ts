@@ -60,6 +60,8 @@ export class DocumentStore {
   readonly #compactor: Compactor<StoredDocument>
   readonly #secondLook: Timer
   readonly #unreadable = new Set<StoredDocument>()
+  /** Documents with records of a newer format. They have no leaf, so no peer asks for them. */
+  readonly #refused = new Set<StoredDocument>()
   /** Rejected by `close`, so that nobody waits for a read that hangs. */
   readonly #awaited = new Set<Deferred>()
   readonly #stopListening: (Cancel | undefined)[]
@@ -129,9 +131,10 @@ export class DocumentStore {
     return this.#isStarting ? 'loading' : saves
   }
 
-  /** Some document that can't be read just now, though the Merkle root counts it as being here. */
+  /** Some document that can't be read just now, so that equal Merkle roots don't show that a peer has its edits. */
   get unreadableId(): string | undefined {
     for (const { id } of this.#unreadable) return id
+    for (const { id, wasEditedHere, isDeleted } of this.#refused) if (wasEditedHere && !isDeleted) return id
     return undefined
   }
 
@@ -321,6 +324,7 @@ export class DocumentStore {
     try {
       const refusal = await document.load()
       this.#unreadable.delete(document)
+      if (refusal) this.#refused.add(document)
       return refusal
     } catch (error) {
       const isNews = this.#unreadable.size === 0

@@ -33,6 +33,7 @@ export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactab
   skipped: readonly string[] = []
   refusal: SdkError | undefined
   isDeleted = false
+  wasEditedHere = false
   leases = 0
   readonly #context: DocumentContext
   #log: RecordLog | undefined
@@ -198,6 +199,7 @@ export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactab
     if (change.source !== 'storage') {
       log.note(change)
       const isLocal = change.source !== 'peer'
+      this.wasEditedHere ||= isLocal
       // Sync must hear of it before the app does, whose listeners may edit again or go offline.
       if (isLocal) this.#context.onLocalChange({ type: 'edit', id: this.id, change })
       this.#changed(undefined, 'edit')

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { Client, createNetwork } from '../../../src/index.ts'
 import { MemoryStorage } from '../../../src/storage/adapters/memory-storage.ts'
 import { addChecksum } from '../../../src/storage/record-value.ts'
 import { contentsOf, copyOf, editor, nextTask, openStore, storedText, textIn, watched } from './support.ts'
@@ -115,4 +116,26 @@ test('a large document is integrated after loading, and a record that fails only
   await expect.poll(() => disk.keys('reconverge/space/#damaged/')).toHaveLength(1)
   expect([replica.doc.getText('text').length, errors().length]).toEqual([50_000, 1])
   expect(await storedText(disk, 'doc')).toHaveLength(50_000)
+})
+
+test('an edit to a document of a newer format, which is offered to no peer, is not called synced', async () => {
+  const storage = new MemoryStorage()
+  const first = Client.withMemoryTransport({ storage })
+  first.createSession('team').openTextDoc('notes').insert(0, 'old')
+  await first.close()
+  const [record] = await storage.keys('reconverge/')
+  await storage.set(record.replace(/[^/]+$/, '2.anything'), Uint8Array.of(7))
+
+  const [ours, theirs] = createNetwork(2)
+  const clients = [new Client({ transport: ours, storage }), new Client({ transport: theirs })]
+  onTestFinished(() => Promise.all(clients.map((client) => client.close())))
+  const session = clients[0].createSession('team')
+  session.subscribe(() => {})
+  const notes = session.openTextDoc('notes')
+  await expect(notes.loaded).rejects.toThrow(/newer version/)
+  notes.insert(0, 'new')
+  await session.flush()
+  clients[1].createSession('team')
+  await expect(session.whenSynced()).rejects.toThrow(/"notes" can't be read/)
+  expect(session.status.sync).toBe('syncing')
 })
