@@ -62,6 +62,7 @@ export class PeerSync {
   /** The repair of all documents that is running now. */
   #running: Repair | undefined
   #hasNews = false
+  /** How often our root has been repeated. `Infinity` once the peer is known to share it. */
   #repeats = 0
   #steps = 0
   #wasStuck = false
@@ -150,10 +151,7 @@ export class PeerSync {
   onLocalChange(isNews: boolean): void {
     this.#hasNews ||= isNews
     if (isNews) void this.#announce.run()
-    else if (this.#repeats > PROMPT_REPEATS) {
-      this.#repeats = 0
-      this.#scheduleAnnouncement()
-    }
+    else if (this.#repeats > PROMPT_REPEATS) this.#announcePromptly()
   }
 
   /** A peer that agrees with us is waiting to hear that we have stored it all. */
@@ -233,6 +231,11 @@ export class PeerSync {
     this.#noteAgreement()
   }
 
+  #announcePromptly(): void {
+    this.#repeats = 0
+    this.#scheduleAnnouncement()
+  }
+
   #scheduleAnnouncement(): void {
     const intervals = Math.min(MAX_IDLE_INTERVALS, 2 ** Math.max(0, this.#repeats - PROMPT_REPEATS))
     this.#timer.start(intervals * this.#context.config.syncIntervalMs, () => void this.#announce.run())
@@ -250,6 +253,8 @@ export class PeerSync {
       if (!this.#hasAnnounced(root) && !this.#announce.isRunning) void this.#announce.run()
       return
     }
+    // The peer may have lost something, and its repair starts only when it hears our root again.
+    if (this.#repeats === Infinity) this.#announcePromptly()
     if (!this.#pullsUnasked || (this.#repair.isRunning && !theirs.hasNews)) return
     if (this.#schedule.isDue(theirs, root, runtime.now(), this.#owner.lastLiveUpdateAt()))
       this.#repairInBackground()

@@ -40,6 +40,7 @@ export class ReconvergePair {
   readonly #storages = [new MemoryStorage(), new MemoryStorage()]
   readonly #ends = this.#storages.map((storage) => this.#start(storage))
   #count = 0
+  #editedId: string | undefined
 
   /** Adds documents on the first client, and leaves them closed. */
   async create(texts: string[]) {
@@ -73,6 +74,9 @@ export class ReconvergePair {
   /** Unlinks and edits a document. The result links again, and resolves once the second client shows the edit. */
   async editApart(index: number, addition: string) {
     await this.unlink()
+    // Each open document adds to a reconnect, so those of earlier rounds must not pile up.
+    for (const { session } of this.#ends) if (this.#editedId) session.closeDoc(this.#editedId)
+    this.#editedId = `doc-${index}`
     const [edited, watched] = this.#ends.map(({ session }) => session.openTextDoc(`doc-${index}`))
     await Promise.all([edited.loaded, watched.loaded])
     edited.insert(edited.length, addition)

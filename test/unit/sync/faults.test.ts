@@ -108,3 +108,29 @@ test('the only holder of a document is slow to link and to load: it arrives', as
   await pass(30_000)
   expect([notes.getText(), seeker.session.status.sync]).toEqual(['rare', 'synced'])
 })
+
+test('a peer that loses its storage just after agreeing is refilled within a few intervals', async () => {
+  const pass = useVirtualTime()
+  let onWiped: () => void
+  const storage = Object.assign(new MemoryStorage(), {
+    onWiped(listener: () => void) {
+      onWiped = listener
+      return () => {}
+    },
+  })
+  const [author] = linkedPeers({ storage })
+  await write(author.session, 'notes', 'kept')
+  await author.client.close()
+  const copy = new MemoryStorage()
+  for (const key of await storage.keys('')) await copy.set(key, await storage.get(key))
+  const [loser] = linkedPeers({ storage }, { storage: copy })
+  await loser.session.whenSynced()
+  await pass(100)
+
+  for (const key of await storage.keys('')) await storage.remove(key)
+  onWiped()
+  await pass(100)
+  expect(await loser.session.listDocuments()).toEqual([])
+  await pass(3000)
+  expect(await loser.session.listDocuments()).toEqual([{ id: 'notes', kind: 'text' }])
+})
