@@ -58,22 +58,26 @@ export const joining: Row = async (lab) => {
   ]
 }
 
-/** The page is loaded anew for each join, so the time includes loading the code and running it for the first time. */
 export const joiningFromAfar: Row = async (lab) => {
   const { servers, joiner, join } = await prepare(await lab.overSlowLink({ roundTripMs: ROUND_TRIP_MS }))
-  const samples = await lab.interleave({ rounds: 7 }, ['keyed', 'y-webrtc'], async (side, round) => {
+  const samples = await lab.interleave({ rounds: 5 }, ['keyed', 'y-webrtc'], async (side, round) => {
     await joiner.reload()
-    const ms = await join(side, `${side}-${round}`)
-    return { ms, roundTrip: await call(joiner, 'meter', 'timeRoundTrip', servers.signaling) }
+    return {
+      first: await join(side, `${side}-${round}-a`),
+      again: await join(side, `${side}-${round}-b`),
+      roundTrip: await call(joiner, 'meter', 'timeRoundTrip', servers.signaling),
+    }
+  })
+  const figure = (what: string, value: string) => ({
+    what,
+    unit: 'ms',
+    ours: samples('keyed', value),
+    beside: ['y-webrtc', samples('y-webrtc', value)] as [string, number[]],
+    target: { maxRatio: 1.1 },
   })
   return [
-    {
-      what: `Join with a key, loading the code, at a round trip of ${ROUND_TRIP_MS} ms`,
-      unit: 'ms',
-      ours: samples('keyed', 'ms'),
-      beside: ['y-webrtc', samples('y-webrtc', 'ms')],
-      target: { maxRatio: 1.1 },
-    },
+    figure(`Join with a key at a round trip of ${ROUND_TRIP_MS} ms, loading the code`, 'first'),
+    figure('The same, code loaded', 'again'),
     { what: 'That round trip, as measured', unit: 'ms', ours: samples('keyed', 'roundTrip') },
   ]
 }
