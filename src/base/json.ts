@@ -6,6 +6,19 @@ export interface JsonObject {
   readonly [key: string]: JsonValue
 }
 
+/** `T`, if it describes JSON. The compiler never takes a type declared with `interface` for a `JsonValue`. */
+export type AsJson<T> = T & JsonShape<T>
+/** The same, for an object that is no array. */
+export type AsJsonObject<T> = AsJson<T> & (T extends readonly unknown[] ? never : object)
+
+type JsonShape<T> = T extends JsonValue
+  ? T
+  : T extends (...args: never[]) => unknown
+    ? never
+    : T extends object
+      ? { [Key in keyof T]: JsonShape<T[Key]> }
+      : never
+
 /**
  * Throws `InvalidArgument`, naming the path, unless `value` is plain JSON data. `path` is where the value
  * will sit, and counts towards the depth limit.

@@ -3,7 +3,7 @@ import type * as Y from 'yjs'
 import { checkBytes, checkFunction, checkId, checkInteger, checkObject } from '../base/arguments.ts'
 import type { Emitter } from '../base/emitter.ts'
 import { quote, SdkError } from '../base/errors.ts'
-import type { JsonObject, JsonValue } from '../base/json.ts'
+import type { AsJson, JsonObject, JsonValue } from '../base/json.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import { type CollaborativeDoc, YDocHandle } from '../documents/document-handle.ts'
 import { JsonDoc } from '../documents/json/json-doc.ts'
@@ -240,7 +240,7 @@ export class Session {
   }
 
   /** Sends to everyone present, or to one peer. It is not stored, and is lost if a link breaks under it. */
-  sendMessage(data: JsonValue | Uint8Array, options: { to?: string } = {}): void {
+  sendMessage<T = never>(data: JsonValue | Uint8Array | AsJson<T>, options: { to?: string } = {}): void {
     this.#state.checkOpen()
     checkObject('options', options)
     const { to } = options

@@ -1,5 +1,5 @@
 import { checkId, checkInteger, invalidArgument } from '../base/arguments.ts'
-import { checkJson, isPlainObject, type JsonObject } from '../base/json.ts'
+import { type AsJsonObject, checkJson, isPlainObject, type JsonObject } from '../base/json.ts'
 import { colorOf } from './color.ts'
 import {
   type AwarenessEvent,
@@ -75,7 +75,7 @@ export class Awareness {
   }
 
   /** Replaces the local user's data, such as a pointer position or an avatar, with a copy of `data`. */
-  setData(data: JsonObject): void {
+  setData<T = never>(data: JsonObject | AsJsonObject<T>): void {
     if (!isPlainObject(data)) throw invalidArgument('data', 'a plain object', data)
     checkJson('data', data)
     this.#roster.changeLocal({ data: JSON.stringify(data) })

@@ -12,7 +12,15 @@ import type { DocumentEvent, DocumentHost } from '../document-view.ts'
 import type { Container, Entry } from './container.ts'
 import { type Gap, IS_ATOMIC, wrongShape } from './json-edit.ts'
 import { JsonStore } from './json-store.ts'
-import { type ItemAt, listIndex, type Path, type PathTo, parsePath, type ValueAt } from './path.ts'
+import {
+  type ItemAt,
+  listIndex,
+  type Path,
+  type PathTo,
+  parsePath,
+  type ValueAt,
+  type Writable,
+} from './path.ts'
 import { isAtomic } from './records.ts'
 import type { SortedList } from './sorted-list.ts'
 
@@ -31,7 +39,7 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
     this.#store = new JsonStore(this.view)
   }
 
-  /** The whole document, frozen. Parts that didn't change keep their identity. */
+  /** The whole document, frozen: copy a list before you sort it. Parts that didn't change keep their identity. */
   root(): T {
     return this.#store.root.value() as T
   }
@@ -75,9 +83,9 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
    * With `atomic`, an object or list is stored and merged as one value, at about its own size. It can then be
    * read inside, but only replaced whole.
    */
-  set<const P extends Path>(
+  set<const P extends Path, V = never>(
     path: PathTo<T, P>,
-    value: ValueAt<T, P>,
+    value: Writable<ValueAt<T, P>, V>,
     options: { atomic?: boolean } = {},
   ): void {
     const segments = this.#editablePath(path)
@@ -92,7 +100,7 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
    * it survive. List elements are matched by an `id` field where they have one, and else by content. An atomic
    * value that differs is replaced whole, and stays atomic.
    */
-  update<const P extends Path>(path: PathTo<T, P>, value: ValueAt<T, P>): void {
+  update<const P extends Path, V = never>(path: PathTo<T, P>, value: Writable<ValueAt<T, P>, V>): void {
     this.#write(this.#editablePath(path), value, 'update')
   }
 
@@ -102,16 +110,19 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
   }
 
   /** Appends to a list, which is created if it is missing. */
-  push<const P extends Path>(path: PathTo<T, P, readonly unknown[]>, ...values: ItemAt<T, P>[]): void {
+  push<const P extends Path, V = never>(
+    path: PathTo<T, P, readonly unknown[]>,
+    ...values: Writable<ItemAt<T, P>, V>[]
+  ): void {
     const segments = this.#editablePath(path)
     this.#insert(segments, this.#elements(segments).length, 'end', values)
   }
 
   /** Inserts before the element at `index`, or at the end if that is the list's length. */
-  insert<const P extends Path>(
+  insert<const P extends Path, V = never>(
     path: PathTo<T, P, readonly unknown[]>,
     index: number,
-    ...values: ItemAt<T, P>[]
+    ...values: Writable<ItemAt<T, P>, V>[]
   ): void {
     const segments = this.#editablePath(path)
     const elements = this.#elements(segments)

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../../base/arguments.ts'
-import type { JsonValue } from '../../base/json.ts'
+import type { AsJson, AsJsonObject, JsonObject, JsonValue } from '../../base/json.ts'
 
 /** `'todos.0.title'`, or segments for keys with dots. `[]` is the root, and `''` is the empty key. */
 export type Path = string | readonly (string | number)[]
@@ -52,6 +52,27 @@ export type ValueAt<T, P extends Path> = string extends P
 /** The type of the items of the list at a path. */
 export type ItemAt<T, P extends Path> = Child<ValueAt<T, P>, number>
 
+/** `Wanted`, and where that is any JSON, also a `Given` that is declared with `interface`. */
+export type Writable<Wanted, Given> =
+  | Wanted
+  | ([JsonValue] extends [Wanted]
+      ? AsJson<Given>
+      : [JsonObject, string] extends [Wanted, keyof Wanted]
+        ? AsJsonObject<Given>
+        : never)
+
+/** No path is of these two types. Their names are what the compiler's error shows. */
+interface NoSuchPath<P> {
+  readonly noSuchPath: P
+}
+interface PathMustLeadTo<Wanted> {
+  readonly pathMustLeadTo: Wanted
+}
+
 /** `P`, if it can lead to a `Wanted` in `T`. */
 export type PathTo<T, P extends Path, Wanted = unknown> = P &
-  ([Extract<ValueAt<T, P>, Wanted>] extends [never] ? never : unknown)
+  ([Extract<ValueAt<T, P>, Wanted>] extends [never]
+    ? [ValueAt<T, P>] extends [never]
+      ? NoSuchPath<P>
+      : PathMustLeadTo<Wanted>
+    : unknown)

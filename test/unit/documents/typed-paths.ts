@@ -1,6 +1,7 @@
 // Compiled by typed-paths.test.ts, and never run.
 
-import type { JsonValue } from '../../../src/base/json.ts'
+import type { JsonObject, JsonValue } from '../../../src/base/json.ts'
+import type { Session } from '../../../src/client/session.ts'
 import { JsonDoc } from '../../../src/documents/json/json-doc.ts'
 
 interface Todo {
@@ -61,6 +62,47 @@ untyped.get('a.b') satisfies JsonValue | undefined
 untyped.set('a', new Date())
 // @ts-expect-error: not JSON
 untyped.set('a', undefined)
+
+declare const todo: Todo
+declare const dated: { when: Date }
+declare const session: Session
+untyped.set('a', todo)
+untyped.set('a', { todos: [todo] }, { atomic: true })
+untyped.update([], board.root())
+untyped.push('list', todo, 1)
+untyped.insert('list', 0, todo)
+board.set('extra', todo)
+board.update('todos', [todo])
+board.subscribePath('todos.0', (value) => value satisfies Todo | undefined)
+session.awareness.setData(todo)
+session.sendMessage([board.root()])
+session.sendMessage(new Uint8Array())
+// @ts-expect-error: not JSON
+untyped.set('a', dated)
+// @ts-expect-error: the root is an object
+untyped.update([], [todo])
+// @ts-expect-error: the wrong type
+board.set('scores', todo)
+// @ts-expect-error: the wrong type
+board.set('todos.0', { title: 'x', other: 1 })
+// @ts-expect-error: not an object
+session.awareness.setData([todo])
+// @ts-expect-error: not an object
+session.awareness.setData('text')
+// @ts-expect-error: not JSON
+session.sendMessage(dated)
+// @ts-expect-error: not JSON
+session.sendMessage({ run() {} })
+// @ts-expect-error: not JSON
+session.sendMessage(undefined)
+
+export function forward<Data extends JsonObject>(data: Data, loose: unknown): void {
+  session.awareness.setData(data)
+  session.sendMessage(data)
+  untyped.set('a', data)
+  // @ts-expect-error: not known to be JSON
+  session.sendMessage(loose)
+}
 
 export function generic<T>(doc: JsonDoc<T>): T {
   return doc.root()
