@@ -177,11 +177,11 @@ async function undo() {
   const rows = times(10_000, row)
   const side = (make) => async () => {
     const { remove, restore, settle } = make()
-    settle()
+    await settle()
     const edit = (action, expected) =>
-      cost(() => {
+      cost(async () => {
         action()
-        const content = settle()
+        const content = await settle()
         return () => assert.deepEqual(content ?? [], expected)
       })
     return { deletion: (await edit(remove, [])).ms, undo: (await edit(restore, rows)).ms }
@@ -191,7 +191,8 @@ async function undo() {
       const source = new JsonDoc('doc')
       source.set('rows', rows)
       const doc = source.cloneState()
-      const settle = () => [doc.takePendingDeltas(), doc.get('rows')][1]
+      // A document makes its update at the end of the tick.
+      const settle = () => delay(0).then(() => doc.get('rows'))
       return { remove: () => remove(doc), restore: () => doc.undo(), settle }
     })
   const results = await interleave(

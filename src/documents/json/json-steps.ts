@@ -1,9 +1,10 @@
 import * as Y from 'yjs'
 import { concatBytes } from '../../base/bytes.ts'
-import { clockOf, structsBetween, unfinishedTransactions } from '../../replica/yjs-internals.ts'
+import { clockOf, unfinishedTransactions } from '../../replica/yjs-internals.ts'
 import type { UndoStep, UndoSteps } from '../undo-history.ts'
+import { parseRecords } from './record-bytes.ts'
 import type { RecordSet } from './record-set.ts'
-import { decodeRecord, type JsonRecord, parseRecord, type Statement } from './records.ts'
+import { decodeRecords, type JsonRecord, readRecord, type Statement } from './records.ts'
 import { nameOf, type RecordName, revertRecords } from './revert.ts'
 
 /** About what the name of one record takes, as text. */
@@ -45,14 +46,18 @@ export class JsonSteps implements UndoSteps<Step> {
     const added = step.added as Map<Y.Item, JsonRecord>
     this.#latest = step
 
-    for (const item of this.#itemsIn(records.doc.clientID, ...ownClocksOf(transaction))) {
-      const record = records.recordOf(item) ?? decodeRecord(item)
+    const gone: Y.Item[] = []
+    for (const item of records.itemsIn(records.doc.clientID, ...ownClocksOf(transaction))) {
+      const record = records.recordOf(item)
       if (record) added.set(item, record)
+      else gone.push(item)
     }
+    // A later transaction may have deleted these, and its step will bring them back.
+    decodeRecords(gone, (record) => added.set(record.item, record))
     const removed: Uint8Array[] = []
     for (const [client, ranges] of transaction.deleteSet.clients) {
       for (const { clock, len } of ranges) {
-        for (const item of this.#itemsIn(client, clock, clock + len)) {
+        for (const item of records.itemsIn(client, clock, clock + len)) {
           if (!added.delete(item) && item.content instanceof Y.ContentBinary)
             removed.push(item.content.content)
         }
@@ -84,12 +89,6 @@ export class JsonSteps implements UndoSteps<Step> {
   release(step: Step): void {
     if (this.#latest === step) this.#latest = undefined
   }
-
-  #itemsIn(client: number, from: number, to: number): Y.Item[] {
-    return structsBetween(this.#records.doc, client, from, to).filter(
-      (struct): struct is Y.Item => struct instanceof Y.Item && this.#records.isInArray(struct),
-    )
-  }
 }
 
 /** An observer may have made further transactions before this one is recorded. */
@@ -106,12 +105,15 @@ function namesOf({ added }: Step): RecordName[] {
 }
 
 function unpack({ bytes, lengths }: Packed): Statement[] {
+  let end = 0
+  const records = Array.from(lengths, (length) => {
+    end += length
+    return bytes.subarray(end - length, end)
+  })
   const statements: Statement[] = []
-  let start = 0
-  for (const length of lengths) {
-    const statement = parseRecord(bytes.subarray(start, start + length), undefined)
+  parseRecords(records, (fields) => {
+    const statement = readRecord(fields, undefined)
     if (statement) statements.push(statement)
-    start += length
-  }
+  })
   return statements
 }

@@ -2,11 +2,19 @@ import * as Y from 'yjs'
 import { ROOT_NAMES } from '../../replica/kinds.ts'
 import {
   clockOf,
+  type Struct,
   structsBetween,
   structsByClient,
   unfinishedTransactions,
 } from '../../replica/yjs-internals.ts'
-import { decodeRecord, isContainer, type JsonRecord, ROOT_ID, SEED_STAMP, type Statement } from './records.ts'
+import {
+  decodeRecords,
+  isContainer,
+  type JsonRecord,
+  ROOT_ID,
+  SEED_STAMP,
+  type Statement,
+} from './records.ts'
 import { RecordsById } from './records-by-id.ts'
 import { NO_RECORDS, StoredContainer } from './stored-container.ts'
 
@@ -67,16 +75,18 @@ export class RecordSet {
     const transactions = unfinishedTransactions(this.doc)
     if (transactions.length === 0 && this.#isFollowing) return
     for (const client of structsByClient(this.doc).keys()) {
-      const end = clockOf(this.doc, client)
-      this.#visit(client, this.#readClocks.get(client) ?? 0, end, (item) => this.#add(item))
-      this.#readClocks.set(client, end)
+      const [from, to] = [this.#readClocks.get(client) ?? 0, clockOf(this.doc, client)]
+      if (from === to) continue
+      const added = this.itemsIn(client, from, to).filter((item) => !item.deleted)
+      decodeRecords(added, (record) => this.#index(record))
+      this.#readClocks.set(client, to)
     }
     for (const transaction of transactions) {
       const read = this.#readDeletions.get(transaction) ?? new Map<number, number>()
       this.#readDeletions.set(transaction, read)
       for (const [client, ranges] of transaction.deleteSet.clients) {
         for (const { clock, len } of ranges.slice(read.get(client))) {
-          this.#visit(client, clock, clock + len, (item) => this.#remove(item))
+          for (const item of this.itemsIn(client, clock, clock + len)) this.#remove(item)
         }
         read.set(client, ranges.length)
       }
@@ -96,7 +106,7 @@ export class RecordSet {
       if (parsed) this.catchUp()
       for (const { item } of removed) item.delete(transaction)
       const last = structsByClient(this.doc).get(clientID)?.at(-1)
-      let left = last instanceof Y.Item && this.isInArray(last) ? last : null
+      let left = this.#isInArray(last) ? last : null
       let clock = clockOf(this.doc, clientID)
       for (const [index, bytes] of added.entries()) {
         const id = Y.createID(clientID, clock++)
@@ -109,18 +119,13 @@ export class RecordSet {
     })
   }
 
-  isInArray(item: Y.Item): boolean {
-    return item.parent === this.array && item.parentSub === null
+  /** The items of one client among the records, deleted ones included. */
+  itemsIn(client: number, from: number, to: number): Y.Item[] {
+    return structsBetween(this.doc, client, from, to).filter((struct) => this.#isInArray(struct))
   }
 
-  #visit(client: number, from: number, to: number, visit: (item: Y.Item) => void): void {
-    for (const struct of structsBetween(this.doc, client, from, to))
-      if (struct instanceof Y.Item) visit(struct)
-  }
-
-  #add(item: Y.Item): void {
-    const record = !item.deleted && this.isInArray(item) ? decodeRecord(item) : undefined
-    if (record) this.#index(record)
+  #isInArray(struct: Struct | undefined): struct is Y.Item {
+    return struct instanceof Y.Item && struct.parent === this.array && struct.parentSub === null
   }
 
   #index(record: JsonRecord): void {

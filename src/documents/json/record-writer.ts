@@ -6,9 +6,9 @@ import { clientOf, storedId } from '../stamps.ts'
 import type { Container, Entry } from './container.ts'
 import { EditSize } from './edit-size.ts'
 import type { PositionBetween } from './list-order.ts'
+import { encodeRecords } from './record-bytes.ts'
 import type { RecordSet } from './record-set.ts'
 import {
-  encodeRecords,
   isContainer,
   isPlacement,
   isUndone,

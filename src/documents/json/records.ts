@@ -1,10 +1,11 @@
 import * as Y from 'yjs'
-import { fromUtf8, utf8 } from '../../base/bytes.ts'
+import { NO_BYTES } from '../../base/bytes.ts'
 import { isPlainObject, type JsonValue } from '../../base/json.ts'
 import { MAX_JSON_DEPTH } from '../../base/limits.ts'
 import { canonicalJson } from '../canonical-json.ts'
 import { isStamp, storedId } from '../stamps.ts'
 import { isPosition } from './list-order.ts'
+import { parseRecords } from './record-bytes.ts'
 
 // The stored format of a JSON document: docs/document-formats.md. Nothing here may ever change meaning.
 
@@ -110,36 +111,17 @@ function extrasText(rank: number | undefined, atomic?: JsonValue): string {
   return `,${canonicalJson(rank === undefined ? { atomic } : { atomic, rank })}`
 }
 
-/** Records share a buffer, which is far cheaper than one each. A single live record keeps all of it in memory. */
-const RECORDS_IN_BUFFER = 256
-const LINE_BREAK = 0x0a
-
-export function encodeRecords(texts: readonly string[]): Uint8Array[] {
-  const records: Uint8Array[] = []
-  for (let first = 0; first < texts.length; first += RECORDS_IN_BUFFER) {
-    const lines = utf8(`${texts.slice(first, first + RECORDS_IN_BUFFER).join('\n')}\n`)
-    for (let start = 0; start < lines.length; ) {
-      const end = lines.indexOf(LINE_BREAK, start)
-      records.push(lines.subarray(start, end))
-      start = end + 1
-    }
-  }
-  return records
-}
-
-/** Undefined for anything else that a peer put among the records: every reader skips it alike. */
-export function decodeRecord(item: Y.Item): JsonRecord | undefined {
-  return item.content instanceof Y.ContentBinary ? parseRecord(item.content.content, item) : undefined
+/** Skips anything else that a peer put among the records, as every reader does. */
+export function decodeRecords(items: readonly Y.Item[], visit: (record: JsonRecord) => void): void {
+  const bytes = items.map(({ content }) => (content instanceof Y.ContentBinary ? content.content : NO_BYTES))
+  parseRecords(bytes, (fields, index) => {
+    const record = readRecord(fields, items[index] as Y.Item)
+    if (record) visit(record)
+  })
 }
 
 /** Each record is built in one piece, since a large document has hundreds of thousands. */
-export function parseRecord<Item>(bytes: Uint8Array, item: Item): (Statement & { item: Item }) | undefined {
-  let fields: unknown
-  try {
-    fields = JSON.parse(fromUtf8(bytes))
-  } catch {
-    return undefined
-  }
+export function readRecord<Item>(fields: unknown, item: Item): (Statement & { item: Item }) | undefined {
   if (!Array.isArray(fields)) return undefined
   const { 0: parent, 1: key, 2: stamp, 3: id, 4: type, 5: first, 6: second }: unknown[] = fields
   if (typeof parent !== 'string' || typeof key !== 'string' || typeof id !== 'string') return undefined

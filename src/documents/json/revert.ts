@@ -3,9 +3,9 @@
 
 import { MAX_JSON_DEPTH } from '../../base/limits.ts'
 import type { UndoStep } from '../undo-history.ts'
+import { encodeRecords } from './record-bytes.ts'
 import type { RecordSet } from './record-set.ts'
 import {
-  encodeRecords,
   isContainer,
   isNumber,
   isUndone,

@@ -59,7 +59,9 @@ export class StoredContainer {
     const records = this.#records
     if (!Array.isArray(records)) {
       const slot = records.get(record.key)
-      if (slot) slot.push(record)
+      // An element has two records, and `push` would make room for many more.
+      if (slot?.length === 1) records.set(record.key, [slot[0] as JsonRecord, record])
+      else if (slot) slot.push(record)
       else records.set(record.key, [record])
     } else if (records.push(record) > MAX_SMALL_RECORDS) {
       this.#records = new Map()

@@ -245,6 +245,17 @@ describe('records in an odd shape', () => {
     expect(doc.cloneState().root()).toEqual({ list: [1], d: [2], e: 3 })
   })
 
+  test.each([
+    ['["","a",1,"x","value","', '["]', '["","b",1,"y","value",1],["","c",1,"z","value",1]'],
+    ['["","a",1,"x","value",1,[0', '[0]]]', '["","b",1,"y","value",1],["","c",1,"z","value",1]'],
+    ['["","a",1,"x","value"', '1]', '["","b",1,"y","value",1],["","c",1,"z","value",1]'],
+    ['["","a",1,"x","value",1],5', '[]'],
+  ])("don't add up to sound ones: %s", (...texts) => {
+    const doc = new JsonDoc('doc')
+    doc.ydoc.getArray('reconverge1:json').push(texts.map((it) => new TextEncoder().encode(it)))
+    expect(doc.root()).toEqual({})
+  })
+
   test('make no cycle, no endless copies and no endless depth', () => {
     const doc = new JsonDoc('doc')
     write(doc, ['', 'cycle', 1, 'A', 'object'], ['A', 'self', 1, 'A', 'object'])
