@@ -79,6 +79,12 @@ export class Container implements Reading {
     return parts.length === 1 ? (parts[0] as StoredContainer).at(key) : parts.flatMap((part) => part.at(key))
   }
 
+  /** Whether this record of a slot here is an undone container that no peer's edit has reached yet. */
+  isWaiting(record: JsonRecord): boolean {
+    const all = this.#records
+    return isUndone(record) && !showsAnything(all, all.container(record.id), this.#depth + 1)
+  }
+
   /** Every key that has records, shown or not. */
   storedKeys(): Iterable<string> {
     const parts = this.#parts

@@ -1,7 +1,6 @@
 import { SdkError } from '../../base/errors.ts'
-import type { JsonValue } from '../../base/json.ts'
-import { MAX_EDIT_BYTES } from '../../base/limits.ts'
-import { isList } from '../canonical-json.ts'
+import { isPlainObject } from '../../base/json.ts'
+import { MAX_EDIT_BYTES, MAX_JSON_DEPTH } from '../../base/limits.ts'
 
 // The shortest that each part of a record can be, without the ids and keys in it.
 const HEAD_BYTES = '["","",0,"",]'.length
@@ -25,34 +24,36 @@ export class EditSize {
 
   /**
    * Looks ahead at values that `client` is about to write from `clock` on. It counts a little less than their
-   * records will take, and in a hundredth of the time.
+   * records will take, in far less time, and stops at the limit. The values need not have been checked.
    */
-  foresee(values: readonly JsonValue[], client: number, clock: number, areElements = false): void {
+  foresee(values: readonly unknown[], client: number, clock: number, areElements = false): void {
     const clientBytes = client.toString(36).length
     let bytes = this.#bytes
     let elements = 0
 
-    const visit = (value: JsonValue, parentAndKey: number): void => {
+    /** Returns false for a value that is too deep or contains itself, which has an error of its own. */
+    const visit = (value: unknown, parentAndKey: number, depth: number): boolean => {
       const idBytes = clientBytes + 1 + digitsOf(clock++)
-      bytes += HEAD_BYTES + parentAndKey + idBytes
-      if (typeof value !== 'object' || value === null) {
-        bytes +=
-          VALUE_BYTES + (typeof value === 'string' ? value.length + 2 : Number.isInteger(value) ? 1 : 3)
-      } else {
-        bytes += CONTAINER_BYTES
-        if (isList(value)) for (const element of value) visitElement(element, idBytes)
-        else for (const key of Object.keys(value)) visit(value[key] as JsonValue, idBytes + key.length)
-      }
+      bytes += HEAD_BYTES + parentAndKey + idBytes + bodyBytes(value)
       if (bytes > MAX_EDIT_BYTES) throw tooLarge()
+      if (depth > MAX_JSON_DEPTH) return false
+      if (Array.isArray(value)) return value.every((it) => visitElement(it, idBytes, depth + 1))
+      if (!isPlainObject(value)) return true
+      return Object.keys(value).every((key) => visit(value[key], idBytes + key.length, depth + 1))
     }
-    const visitElement = (value: JsonValue, parentBytes: number): void => {
+    const visitElement = (value: unknown, parentBytes: number, depth: number): boolean => {
       const parentAndKey = parentBytes + clientBytes + 1 + digitsOf(elements++)
       // The item's id and its position each hold the client and the clock.
       bytes += HEAD_BYTES + parentAndKey + ITEM_BYTES + 2 * (clientBytes + digitsOf(clock++)) + 1
-      visit(value, parentAndKey)
+      return visit(value, parentAndKey, depth)
     }
-    for (const value of values) (areElements ? visitElement : visit)(value, 0)
+    values.every((value) => (areElements ? visitElement : visit)(value, 0, 0))
   }
+}
+
+function bodyBytes(value: unknown): number {
+  if (typeof value === 'object' && value !== null) return CONTAINER_BYTES
+  return VALUE_BYTES + (typeof value === 'string' ? value.length + 2 : Number.isInteger(value) ? 1 : 3)
 }
 
 /** In base 36, up to the count of records that an edit can have. */

@@ -10,6 +10,7 @@ import { equalJson, isList } from '../canonical-json.ts'
 import { DocumentHandle } from '../document-handle.ts'
 import type { DocumentEvent, DocumentHost } from '../document-view.ts'
 import type { Container, Entry } from './container.ts'
+import { EditSize } from './edit-size.ts'
 import { type Gap, IS_ATOMIC, wrongShape } from './json-edit.ts'
 import { JsonStore } from './json-store.ts'
 import {
@@ -151,6 +152,7 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
   }
 
   #write(segments: readonly string[], value: unknown, method: 'set' | 'setAtomic' | 'update'): void {
+    if (method === 'set') this.#refuseIfHuge([value])
     checkJson('value', value, segments)
     const parentPath = segments.slice(0, -1)
     const { container, rest } = this.#descend(parentPath)
@@ -167,9 +169,15 @@ export class JsonDoc<T = JsonObject> extends DocumentHandle {
   }
 
   #insert(segments: readonly string[], index: number, gap: Gap, values: readonly unknown[]): void {
+    this.#refuseIfHuge(values)
     checkJson('value', [], segments)
     for (const [offset, value] of values.entries()) checkJson('value', value, [...segments, index + offset])
     this.#store.edit(segments, (edit, checked) => edit.insert(gap, checked), values as JsonValue[])
+  }
+
+  /** Before they are checked, which takes time in their size. */
+  #refuseIfHuge(values: readonly unknown[]): void {
+    new EditSize().foresee(values, this.ydoc.clientID, 0)
   }
 
   #editablePath(path: unknown): string[] {

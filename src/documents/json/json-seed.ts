@@ -18,8 +18,8 @@ const ELEMENT_HASH_BYTES = 9
 /** The update for the `initial` option. Undefined where there is nothing to write. */
 export function jsonSeed(initial: unknown): Update | undefined {
   checkObject('initial', initial)
+  new EditSize().foresee([initial], FIRST_SEED_CLIENT, 0)
   checkJson('initial', initial)
-  new EditSize().foresee(Object.values(initial as JsonObject), FIRST_SEED_CLIENT, 0)
   const text = canonicalJson(initial)
   if (text === '{}') return undefined
   return makeSeed(`${ROOT_NAMES.json}\n${text}`, (doc) => {

@@ -8,15 +8,7 @@ import { EditSize } from './edit-size.ts'
 import type { PositionBetween } from './list-order.ts'
 import { encodeRecords } from './record-bytes.ts'
 import type { RecordSet } from './record-set.ts'
-import {
-  isContainer,
-  isPlacement,
-  isUndone,
-  isValue,
-  type JsonRecord,
-  type RecordBody,
-  recordText,
-} from './records.ts'
+import { isContainer, isPlacement, isValue, type JsonRecord, type RecordBody, recordText } from './records.ts'
 
 /** An object or list to write into. `container` is missing if this same edit creates it. */
 export interface Parent {
@@ -143,7 +135,9 @@ export class RecordWriter {
     const isMerged = (it: JsonRecord): boolean =>
       it.type === type && merged !== undefined && merged.slot.containerIds.includes(it.id)
     // A peer's edit to a container whose creation was undone may still be on its way.
-    this.clear(parent, key, (it) => isMerged(it) || isPlacement(it) || (it.type === type && isUndone(it)))
+    const isWaiting = (it: JsonRecord): boolean =>
+      it.type === type && parent.container?.isWaiting(it) === true
+    this.clear(parent, key, (it) => isMerged(it) || isPlacement(it) || isWaiting(it))
     if (!merged) {
       this.#fill({ id: this.add(homeOf(parent, entry), key, { type }), container: undefined }, value)
       return

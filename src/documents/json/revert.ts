@@ -114,7 +114,7 @@ class Reversal {
   #rankBeneathOthers({ parent, key, rank = 0 }: Statement & { rank?: number }): number {
     let lowest = 0
     for (const it of this.#records.at(parent, key)) {
-      if (isValue(it) && !this.going.has(it)) lowest = Math.max(lowest, it.rank ?? 0)
+      if (isValue(it) && !isUndone(it) && !this.going.has(it)) lowest = Math.max(lowest, it.rank ?? 0)
     }
     return Math.min(lowest + 1 + rank, Number.MAX_SAFE_INTEGER)
   }

@@ -109,6 +109,22 @@ test('a list that was undone is an ordinary one once it is edited again', () => 
   })
 })
 
+test("a set doesn't uncover an undone list that had lost to another value", () => {
+  forSeeds(4, (random) => {
+    const [doc, peer, third] = peersWith({}, random, 3)
+    doc.push('l', 'milk')
+    peer.merge(doc)
+    peer.push('l', 'bread')
+    doc.undo()
+    for (const n of [1, 2, 3]) third.set('l', n)
+    expectEverywhere([doc, peer, third], { l: 3 })
+    doc.set('l', ['eggs'])
+    expectEverywhere([doc, peer, third], { l: ['eggs'] })
+    doc.undo()
+    expectEverywhere([doc, peer, third], { l: 3 })
+  })
+})
+
 test('two peers start one counter, and one undoes and redoes', () => {
   forSeeds(16, (random) => {
     const docs = peersWith({}, random)
@@ -210,6 +226,18 @@ function mingle(random, docs) {
   else if (random.chance(0.35)) doc[random.pick(['undo', 'undo', 'redo'])]()
   else makeStep(random, doc)
 }
+
+test('set and update give their value, whatever conflicts and undos have left behind', () => {
+  forSeeds(40, (random) => {
+    const docs = randomPeers(random)
+    for (let step = 0; step < 40; step++) mingle(random, docs)
+    mergeAll(...docs)
+    const value = { a: randomJson(random), b: randomJson(random), c: { a: randomJson(random) } }
+    docs[0].set([], value)
+    docs[1].update([], value)
+    expect([docs[0].root(), docs[1].root()]).toEqual([value, value])
+  })
+})
 
 describe('laws', () => {
   test('alone, undoing every step gives the start, and redoing them all gives the end', () => {
