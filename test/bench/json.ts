@@ -1,5 +1,5 @@
 // What a JsonDoc costs, beside nested Y.Maps that hold the same. Run with `npm run bench -- json [PART...]`.
-// Time is the processor's, except for single edits. Memory is what is still held, on and off the heap.
+// Time is the processor's. Memory is what is still held, on and off the heap.
 import assert from 'node:assert/strict'
 import { cpus } from 'node:os'
 import { setTimeout as delay } from 'node:timers/promises'

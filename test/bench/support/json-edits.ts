@@ -63,10 +63,11 @@ function measure(size) {
   const kits = [reconverge(items), plainYjs(items)]
   const times = new Map()
   const timed = (name, kit, round, action) => {
-    const start = performance.now()
+    const start = process.cpuUsage()
     const result = action()
+    const { user, system } = process.cpuUsage(start)
     if (!times.has(name)) times.set(name, [[], []])
-    if (round >= WARM_UP_ROUNDS) times.get(name)[kits.indexOf(kit)].push(performance.now() - start)
+    if (round >= WARM_UP_ROUNDS) times.get(name)[kits.indexOf(kit)].push(user + system)
     return result
   }
   let received: unknown[]
@@ -85,7 +86,7 @@ function measure(size) {
   }
   for (const content of [...received, kits[0].read()]) assert.deepEqual(content, kits[1].read())
   return [...times].map(([edit, samples]) => {
-    const [ours, theirs] = samples.map((each) => Math.round(median(each) * 1000))
+    const [ours, theirs] = samples.map((each) => Math.round(median(each)))
     return { items: size, edit, 'reconverge (µs)': ours, 'Yjs (µs)': theirs }
   })
 }
