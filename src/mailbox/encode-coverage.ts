@@ -1,20 +1,32 @@
 import * as Y from 'yjs'
 import { outgoing } from '../replica/collected.ts'
+import { HISTORY_ROOT } from '../replica/kept-history.ts'
 import type { Update } from '../replica/update.ts'
 import { byClientDescending, encodeRuns, type Run } from '../replica/write-update.ts'
-import { type Struct, structsBetween } from '../replica/yjs-internals.ts'
-import type { Span } from './clock-ranges.ts'
+import { itemsByKey, type Struct, structsBetween } from '../replica/yjs-internals.ts'
+import { ClockRanges, type Span } from './clock-ranges.ts'
 import type { Coverage } from './coverage.ts'
 
 /** Exactly the edits that `coverage` names, all of which `doc` must have. Content that has been deleted since is left out. */
 export function encodeCoverage(doc: Y.Doc, { items, deletions }: Coverage): Update {
-  const runs = [...items.byClient]
+  const runs = [...withHistoryMark(doc, items).byClient]
     .sort(byClientDescending)
     .map(([client, spans]) => runOf(doc, client, spans))
   const ranges = [...deletions.byClient].map(
     ([client, spans]) => [client, spans.map(([clock, end]) => ({ clock, len: end - clock }))] as const,
   )
   return encodeRuns(runs, new Map(ranges))
+}
+
+/** Records come in any order, and a replica that has yet to see this mark discards deleted content. */
+function withHistoryMark(doc: Y.Doc, items: ClockRanges): ClockRanges {
+  const root = doc.share.get(HISTORY_ROOT)
+  if (!root) return items
+  const marks = [...itemsByKey(root).values()].map(({ id, length }): [number, Span[]] => [
+    id.client,
+    [[id.clock, id.clock + length]],
+  ])
+  return ClockRanges.of([...items.byClient, ...marks])
 }
 
 function runOf(doc: Y.Doc, client: number, spans: readonly Span[]): Run {

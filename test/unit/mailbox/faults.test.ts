@@ -1,5 +1,6 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { describe, expect, test, vi } from 'vitest'
+import * as Y from 'yjs'
 import { parseKey } from '../../../src/crypto/keys.ts'
 import { sign } from '../../../src/crypto/signatures.ts'
 import { mailboxKeys } from '../../../src/mailbox/keys.ts'
@@ -75,6 +76,34 @@ test('a record that is damaged on the disk is dropped when it is read, and refil
   const reader = arrive({ key: READER_KEY })
   await sim.advance(10 * SECOND)
   expect(reader.notes.getText()).toBe('one\ntwo\nthree\n')
+})
+
+test('a document that keeps its history loses none of it when its first record comes last', async () => {
+  const { sim, store, arrive, synced, restart } = startMailStory()
+  const openHistory = ({ session }) => session.openYDoc('history', { ydoc: new Y.Doc({ gc: false }) })
+  const ada = arrive()
+  const first = openHistory(ada).ydoc.getMap('map')
+  first.set('earlier', 'edit')
+  first.delete('earlier')
+  await synced(ada)
+  // A new Y.Doc's first edit depends on no earlier record.
+  ada.session.closeDoc('history')
+  const { ydoc, loaded } = openHistory(ada)
+  await sim.until(loaded)
+  ydoc.getMap('map').set('key', 'old')
+  const snapshot = Y.snapshot(ydoc)
+  ydoc.getMap('map').delete('key')
+  await synced(ada)
+  await ada.session.disconnect()
+  const kept = store.mailboxes.get(keys.name)
+  store.mailboxes.set(keys.name, { ...kept, listing: kept.listing.toReversed() })
+  const bob = arrive()
+  await sim.settle()
+  await bob.session.disconnect()
+  await sim.until(bob.session.compact())
+  const reopened = openHistory(await restart(bob))
+  await sim.until(reopened.loaded)
+  expect(Y.createDocFromSnapshot(reopened.ydoc, snapshot).getMap('map').get('key')).toBe('old')
 })
 
 test('altered records change nothing, and are made up for', async () => {
