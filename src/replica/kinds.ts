@@ -1,6 +1,6 @@
 import type * as Y from 'yjs'
 import { quote, SdkError } from '../base/errors.ts'
-import { structsByClient, wasEverEdited } from './yjs-internals.ts'
+import { wasEverEdited } from './yjs-internals.ts'
 
 export type DocumentKind = 'text' | 'richText' | 'json' | 'yjs'
 
@@ -22,8 +22,9 @@ export function kindsOfRoots(rootNames: readonly string[]): DocumentKind[] {
 
 /** None for an empty document. Several where peers created one id as different kinds. */
 export function kindsOf(doc: Y.Doc): DocumentKind[] {
-  if (structsByClient(doc).size === 0) return []
   const used = [...doc.share].filter(([, root]) => wasEverEdited(root))
+  // What is left of a deleted type depends on nothing, so it can arrive first. It says nothing of the kind.
+  if (used.length === 0) return []
   const kinds = kindsOfRoots(used.map(([name]) => name))
   return kinds.length > 0 ? kinds : ['yjs']
 }

@@ -20,10 +20,11 @@ const CONTENT = 0
 const TOMBSTONE = 1
 
 export function summarize(id: string, { doc, isEmpty, isWaiting }: Replica): Summary {
-  if (isEmpty) return { kinds: [], leaf: undefined, isWaiting }
+  const kinds = isEmpty ? [] : kindsOf(doc)
+  if (kinds.length === 0) return { kinds, leaf: undefined, isWaiting }
   const snapshot = Y.encodeSnapshot(Y.snapshot(doc))
   return {
-    kinds: kindsOf(doc),
+    kinds,
     leaf: sha256(new Writer().byte(CONTENT).string(id).raw(snapshot).finish()),
     isWaiting,
   }

@@ -106,6 +106,26 @@ test('a document that keeps its history loses none of it when its first record c
   expect(Y.createDocFromSnapshot(reopened.ydoc, snapshot).getMap('map').get('key')).toBe('old')
 })
 
+test('a text opens although only the remains of a deleted embed have come so far', async () => {
+  const { sim, store, arrive, synced } = startMailStory()
+  const ada = arrive()
+  ada.session.openTextDoc('page').ytext.insertEmbed(0, new Y.Map())
+  await synced(ada)
+  ada.session.closeDoc('page')
+  const page = ada.session.openTextDoc('page')
+  await sim.until(page.loaded)
+  page.ytext.toDelta()[0].insert.set('key', 'value')
+  page.ytext.delete(0, 1)
+  await synced(ada)
+  sim.crash(ada.client)
+  const kept = store.mailboxes.get(keys.name)
+  store.mailboxes.set(keys.name, { ...kept, listing: kept.listing.slice(1) })
+  const bob = arrive()
+  await sim.until(bob.session.whenCaughtUp())
+  expect(await bob.session.listDocuments()).toEqual([])
+  expect(bob.session.openTextDoc('page').getText()).toBe('')
+})
+
 test('altered records change nothing, and are made up for', async () => {
   const { sim, mailbox, arrive } = await withThreeLines()
   mailbox.alterRecords()
