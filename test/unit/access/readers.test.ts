@@ -4,6 +4,7 @@ import { systemRuntime } from '../../../src/base/runtime.ts'
 import { Connection } from '../../../src/channel/connection.ts'
 import { decodeFrame } from '../../../src/channel/frame-codec.ts'
 import { encodeGreeting } from '../../../src/channel/greeting.ts'
+import { EphemeralKeys } from '../../../src/crypto/ephemeral-keys.ts'
 import { generateKey, readOnlyKey } from '../../../src/index.ts'
 import { encodeLiveUpdates, writeDocumentItem } from '../../../src/sync/items.ts'
 import { createSimulation } from '../../../src/testing/index.ts'
@@ -268,7 +269,15 @@ function endpointOf(mock: MockMember, localId: string) {
     onTraffic: ignore,
     onStranger: ignore,
   }
-  return { runtime: systemRuntime, localId, credentials: mock.credentials, ...PLAIN, ...callbacks }
+  const ephemeralKeys = new EphemeralKeys(systemRuntime)
+  return {
+    runtime: systemRuntime,
+    localId,
+    credentials: mock.credentials,
+    ephemeralKeys,
+    ...PLAIN,
+    ...callbacks,
+  }
 }
 
 function tunnelPath(mock: MockMember, from: string, to: string) {
