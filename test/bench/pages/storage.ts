@@ -36,7 +36,9 @@ export async function openOne(name: string, id: string) {
   const read = new Set<string>()
   const get = storage.get.bind(storage)
   storage.get = (key) => {
-    read.add(key.split('/')[2])
+    const documentId = key.split('/')[2]
+    // Closing reads the session's bare prefix, to see whether storage was wiped.
+    if (documentId) read.add(documentId)
     return get(key)
   }
   const start = performance.now()
