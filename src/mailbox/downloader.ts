@@ -7,7 +7,7 @@ import type { LinkContext } from './context.ts'
 import type { News } from './conversation.ts'
 import { Coverage } from './coverage.ts'
 import { mergedRecord, type Part, partOf } from './ledger.ts'
-import { applyInAnyOrder, LocalCopy, withCopy, withReplica } from './local-copy.ts'
+import { applyInAnyOrder, LocalCopy, withCopy } from './local-copy.ts'
 import { MAX_KNOWN_RECORDS, recordId } from './protocol.ts'
 import { type Entry, isGenuine, openRecord } from './record.ts'
 
@@ -148,7 +148,7 @@ export class Downloader {
         // The store reports its own failures, and keeps what it could not save.
         if (start > 0) await Promise.allSettled([store.flush()])
         await inParallel(entries.slice(start, start + DOCUMENTS_PER_FLUSH), PARALLEL_CALLS, (entry) =>
-          withReplica(store, entry.id, (replica, isWhole) => {
+          store.withDocument(entry.id, (replica, isWhole) => {
             const part = this.#apply(entry, replica)
             if (!part) return
             parts.set(entry.id, part)

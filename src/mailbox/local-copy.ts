@@ -40,21 +40,6 @@ export function applyInAnyOrder(replica: Replica, update: Update): void {
   if (wasWaiting) for (const waiting of replica.waitingUpdates()) replica.apply(waiting, 'peer')
 }
 
-/** Loads a document for as long as `use` runs. The store reports it if that fails, and we go on with what there is. */
-export async function withReplica(
-  store: DocumentStore,
-  id: string,
-  use: (replica: Replica, isWhole: boolean) => void,
-): Promise<void> {
-  const lease = store.lease(id)
-  try {
-    const [loaded] = await Promise.allSettled([lease.loaded])
-    await store.pacer.run(() => use(lease.replica, loaded.status === 'fulfilled'))
-  } finally {
-    lease.release()
-  }
-}
-
 export function withCopy(store: DocumentStore, id: string, use: (copy: LocalCopy) => void): Promise<void> {
-  return withReplica(store, id, (replica, isWhole) => use(new LocalCopy(store, id, replica, isWhole)))
+  return store.withDocument(id, (replica, isWhole) => use(new LocalCopy(store, id, replica, isWhole)))
 }

@@ -188,6 +188,20 @@ export class DocumentStore {
     }
   }
 
+  /** Loads a document for as long as `use` runs. If reading fails, that is reported, and `use` gets what there is. */
+  async withDocument<Result>(
+    id: string,
+    use: (replica: Replica, isWhole: boolean) => Result,
+  ): Promise<Result> {
+    const lease = this.lease(id)
+    try {
+      const [loaded] = await Promise.allSettled([lease.loaded])
+      return await this.pacer.run(() => use(lease.replica, loaded.status === 'fulfilled'))
+    } finally {
+      lease.release()
+    }
+  }
+
   delete(id: string, source: 'app' | 'peer'): void {
     this.#documentFor(id).delete(source)
   }

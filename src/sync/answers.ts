@@ -5,7 +5,6 @@ import { Changes } from '../replica/changes.ts'
 import { contentHash } from '../replica/content-hash.ts'
 import { changesSince, type Version } from '../replica/version.ts'
 import type { SyncContext } from './context.ts'
-import { withDocument } from './documents.ts'
 import { type DocumentItem, writeDocumentItem } from './items.ts'
 import { type Asking, ROOT_BYTES } from './messages.ts'
 
@@ -27,7 +26,7 @@ export async function* sendDocuments(
 }
 
 async function missingFrom({ store }: SyncContext, id: string, version?: Version): Promise<DocumentItem> {
-  return withDocument(store, id, (replica, isWhole): DocumentItem => {
+  return store.withDocument(id, (replica, isWhole): DocumentItem => {
     if (store.info(id)?.deleted) return { type: 'deleted' }
     if (!isWhole && replica.isEmpty) return { type: 'unreadable' }
     const { doc } = replica
@@ -59,7 +58,7 @@ export async function contentHashAt(
 ): Promise<Uint8Array | undefined> {
   const matches = (): boolean => equalBytes(store.leaf(id)?.subarray(0, ROOT_BYTES), leaf)
   if (!matches() || store.info(id)?.deleted) return undefined
-  return withDocument(store, id, (replica, isWhole) => {
+  return store.withDocument(id, (replica, isWhole) => {
     if (!isWhole || !matches()) return undefined
     const { doc } = replica
     // After an edit every peer asks for the same hash, so the last one is kept.

@@ -11,20 +11,6 @@ export async function whenRead(lease: DocumentLease): Promise<boolean> {
   )
 }
 
-export async function withDocument<Result>(
-  store: DocumentStore,
-  id: string,
-  use: (replica: Replica, isWhole: boolean) => Result,
-): Promise<Result> {
-  const lease = store.lease(id)
-  try {
-    const isWhole = await whenRead(lease)
-    return await store.pacer.run(() => use(lease.replica, isWhole))
-  } finally {
-    lease.release()
-  }
-}
-
 /**
  * Takes in what a peer sent of a document, and returns whether that changed it. Throws an `SdkError` that
  * names both if it is refused.

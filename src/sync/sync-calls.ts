@@ -3,7 +3,6 @@ import { quote, SdkError } from '../base/errors.ts'
 import type { Overlay } from '../overlay/overlay.ts'
 import type { Update } from '../replica/update.ts'
 import { CatchUp } from './catch-up.ts'
-import { withDocument } from './documents.ts'
 import { MAX_LIVE_BYTES } from './live-sender.ts'
 import { fetchCopy, takeTheirs } from './mend.ts'
 import { PeerCall, type Survey, type Task } from './peer-call.ts'
@@ -146,7 +145,7 @@ export class SyncCalls {
 
   /** The update is taken here first: what we would refuse is not sent. */
   async broadcastUpdate(documentId: string, update: Update): Promise<void> {
-    await withDocument(this.#replicator.context.store, documentId, (replica) => replica.apply(update, 'peer'))
+    await this.#replicator.context.store.withDocument(documentId, (replica) => replica.apply(update, 'peer'))
     if (update.bytes.length <= MAX_LIVE_BYTES) this.#replicator.forceUpdate(documentId, update)
     else {
       // Nobody passes a fetched document on while `autoSync` is off, so each member must fetch it from us.
