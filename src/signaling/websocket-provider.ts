@@ -1,3 +1,4 @@
+import type { Cancel } from '../base/runtime.ts'
 import { textOf } from './open-socket.ts'
 import type { SignalingProvider, SignalingSubscription, SignalingTopic } from './provider.ts'
 import { parseServerMessage, type ServerMessage } from './server-messages.ts'
@@ -17,6 +18,9 @@ export class WebSocketProvider implements SignalingProvider {
   readonly #url: string
   readonly #environment: SocketEnvironment
   readonly #topics = new Set<SignalingTopic>()
+  /** The latest news of each kind that came before the first topic did. */
+  readonly #missed = new Map<string, (topic: SignalingTopic) => void>()
+  readonly #earlyHolds = new Set<object>()
   #socket: SignalingSocket | undefined
 
   constructor(url: string, environment: SocketEnvironment) {
@@ -24,11 +28,24 @@ export class WebSocketProvider implements SignalingProvider {
     this.#environment = environment
   }
 
+  /** Connects ahead of a `join`, since that takes round trips. The socket stays at least until the result is called. */
+  connectEarly(): Cancel {
+    const hold = {}
+    this.#socket ??= this.#connect()
+    this.#earlyHolds.add(hold)
+    return () => {
+      this.#earlyHolds.delete(hold)
+      this.#closeIfUnused()
+    }
+  }
+
   join(topic: SignalingTopic): SignalingSubscription {
     this.#socket ??= this.#connect()
     const socket = this.#socket
     this.#topics.add(topic)
     subscribe(socket, topic)
+    for (const tell of this.#missed.values()) tell(topic)
+    this.#missed.clear()
     topic.onState(socket.state)
     return {
       publish: (data, to) => {
@@ -38,10 +55,8 @@ export class WebSocketProvider implements SignalingProvider {
       wake: () => socket.wake(),
       leave: () => {
         if (!this.#topics.delete(topic)) return
-        if (this.#topics.size === 0) {
-          socket.close()
-          this.#socket = undefined
-        } else if (![...this.#topics].some(({ name }) => name === topic.name)) {
+        this.#closeIfUnused()
+        if (this.#socket && ![...this.#topics].some(({ name }) => name === topic.name)) {
           socket.send({ type: 'unsubscribe', topics: [topic.name] })
         }
       },
@@ -57,14 +72,22 @@ export class WebSocketProvider implements SignalingProvider {
           topic.onState(state)
         }
       },
-      onMessage: (message) => {
-        for (const topic of this.#topics) deliver(message, topic)
-      },
-      onError: (error) => {
-        for (const topic of this.#topics) topic.onError(error)
-      },
+      onMessage: (message) => this.#tell(message.type, (topic) => deliver(message, topic)),
+      onError: (error) => this.#tell(error.code, (topic) => topic.onError(error)),
     })
     return socket
+  }
+
+  #tell(kind: string, tell: (topic: SignalingTopic) => void): void {
+    if (this.#topics.size === 0) this.#missed.set(kind, tell)
+    for (const topic of this.#topics) tell(topic)
+  }
+
+  #closeIfUnused(): void {
+    if (this.#topics.size + this.#earlyHolds.size > 0) return
+    this.#socket?.close()
+    this.#socket = undefined
+    this.#missed.clear()
   }
 }
 

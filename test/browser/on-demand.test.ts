@@ -32,6 +32,21 @@ test('a page that cannot fetch the networking code saves, says so, and links onc
   await expect.poll(() => other.evaluate('notes.getText()')).toBe('kept')
 })
 
+test('the signaling socket opens while the networking code is on its way, and is then the only one', async () => {
+  const signaling = await startSignaling({ port: 0 })
+  onTestFinished(() => signaling.close())
+  const page = await browser.openPeer()
+  let sockets = 0
+  page.on('websocket', () => sockets++)
+  const opened = page.waitForEvent('websocket')
+  await page.route('**/*.js', (route) => opened.then(() => route.continue()))
+  await page.evaluate((url) => {
+    window.session = new window.reconverge.Client({ signaling: url }).createSession('team')
+  }, signaling.url)
+  await expect.poll(() => page.evaluate('session.status.signaling')).toBe('connected')
+  expect(sockets).toBe(1)
+})
+
 test('the code for mailboxes is fetched only for a session that uses one, and again after a failure', async () => {
   const { url } = await startTestMailbox()
   const page = await browser.openPeer()

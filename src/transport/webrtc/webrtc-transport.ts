@@ -3,6 +3,9 @@ import { Emitter } from '../../base/emitter.ts'
 import { MAX_PEER_ID_BYTES } from '../../base/limits.ts'
 import { OnDemand } from '../../base/on-demand.ts'
 import { type Cancel, systemRuntime } from '../../base/runtime.ts'
+import { webSockets } from '../../signaling/open-socket.ts'
+import type { SignalingProvider } from '../../signaling/provider.ts'
+import { WebSocketProvider } from '../../signaling/websocket-provider.ts'
 import type { Mesh } from '../mesh/mesh.ts'
 import type { NetworkTransport, RedialPolicy, Room, RoomHandle, TransportEvent } from '../transport.ts'
 import { checkFrame, notLinked, transportClosed } from '../transport-checks.ts'
@@ -24,6 +27,7 @@ const meshCode = new OnDemand(
 export class WebRTCTransport implements NetworkTransport {
   readonly localId: string
   readonly #settings: Settings
+  readonly #providers: readonly SignalingProvider[]
   readonly #events = new Emitter<TransportEvent>()
   /** The rooms that were joined. Each gets its handle once the mesh has been loaded. */
   readonly #rooms = new Map<Room, { handle?: RoomHandle; stopLoading?: Cancel }>()
@@ -34,7 +38,12 @@ export class WebRTCTransport implements NetworkTransport {
   /** Throws `InvalidArgument` on a bad option. */
   constructor(options: WebRTCTransportOptions = {}) {
     this.#settings = toSettings(options)
-    this.localId = this.#settings.localId
+    const { localId, signaling, token, WebSocket } = this.#settings
+    const sockets = { runtime: systemRuntime, openSocket: webSockets(WebSocket), token }
+    this.localId = localId
+    this.#providers = signaling.map((it) =>
+      typeof it === 'string' ? new WebSocketProvider(it, sockets) : it,
+    )
   }
 
   /**
@@ -105,15 +114,7 @@ export class WebRTCTransport implements NetworkTransport {
     // Without signaling, only pairing can make a link, and that loads the mesh itself.
     if (!this.#mesh && hasSignaling) {
       room.onSearching?.(true)
-      entry.stopLoading = meshCode.whenLoaded(
-        systemRuntime,
-        (createMesh) => this.#start(createMesh),
-        (error) => {
-          room.onSignalingState('unreachable')
-          room.onSearching?.(false)
-          room.onError(error)
-        },
-      )
+      entry.stopLoading = this.#loadFor(room)
     }
     return {
       membersChanged: () => entry.handle?.membersChanged(),
@@ -132,15 +133,40 @@ export class WebRTCTransport implements NetworkTransport {
     this.#mesh?.setRedialPolicy(policy)
   }
 
+  /** Connects to the signaling servers while the mesh's code is on its way, so that the two waits overlap. */
+  #loadFor(room: Room): Cancel {
+    const holds = this.#providers.flatMap((it) => (it instanceof WebSocketProvider ? it.connectEarly() : []))
+    const release = (): void => {
+      for (const hold of holds) hold()
+    }
+    const stop = meshCode.whenLoaded(
+      systemRuntime,
+      (createMesh) => {
+        this.#start(createMesh)
+        release()
+      },
+      (error) => {
+        release()
+        room.onSignalingState('unreachable')
+        room.onSearching?.(false)
+        room.onError(error)
+      },
+    )
+    return () => {
+      stop()
+      release()
+    }
+  }
+
   async #load(): Promise<Mesh> {
     return this.#start(await meshCode.load())
   }
 
   /** Makes the mesh, the first time, and has it join the rooms that were waiting for it. */
-  #start(createMesh: (settings: Settings) => Mesh): Mesh {
+  #start(createMesh: NonNullable<typeof meshCode.code>): Mesh {
     if (this.#closed) throw transportClosed()
     if (this.#mesh) return this.#mesh
-    const mesh = createMesh(this.#settings)
+    const mesh = createMesh(this.#settings, this.#providers)
     this.#mesh = mesh
     if (this.#policy) mesh.setRedialPolicy(this.#policy)
     mesh.subscribe((event) => this.#events.emit(event))

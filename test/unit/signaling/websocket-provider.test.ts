@@ -4,8 +4,8 @@ import { WebSocketProvider } from '../../../src/signaling/websocket-provider.ts'
 import { World } from '../../../src/testing/simulation/world.ts'
 import { RoomSignaling } from '../../../src/transport/mesh/room-signaling.ts'
 
-/** A subscribed client whose sockets the test answers by hand. */
-async function start(urls = ['ws://one.invalid/path?secret=1'], token?: () => Promise<string>) {
+/** A client whose sockets the test answers by hand. */
+function create(urls = ['ws://one.invalid/path?secret=1'], token?: () => Promise<string>) {
   const world = new World(1, 0)
   const sockets: (SocketListener & { url: string; sent: string[]; closed: boolean })[] = []
   const seen = { states: [], errors: [], signals: [], iceServers: [] }
@@ -28,24 +28,27 @@ async function start(urls = ['ws://one.invalid/path?secret=1'], token?: () => Pr
     onStranger() {},
     onError: (error) => seen.errors.push(error),
   }
-  const signaling = new RoomSignaling(
-    urls.map((url) => new WebSocketProvider(url, environment)),
-    {
-      localId: 'me',
-      runtime,
-      room,
-      onOpen() {},
-      onConnected() {},
-      onAlone() {},
-      onStranger() {},
-      onSignal: (bytes) => seen.signals.push(bytes),
-      onIceServers: (_provider, servers) => seen.iceServers.push(servers),
-    },
-  )
-  signaling.join()
+  const providers = urls.map((url) => new WebSocketProvider(url, environment))
+  const signaling = new RoomSignaling(providers, {
+    localId: 'me',
+    runtime,
+    room,
+    onOpen() {},
+    onConnected() {},
+    onAlone() {},
+    onStranger() {},
+    onSignal: (bytes) => seen.signals.push(bytes),
+    onIceServers: (_provider, servers) => seen.iceServers.push(servers),
+  })
   const advance = (milliseconds: number) => world.clock.run(milliseconds)
-  await advance(0)
-  return { signaling, sockets, advance, ...seen }
+  return { providers, signaling, sockets, advance, ...seen }
+}
+
+async function start(...options: Parameters<typeof create>) {
+  const client = create(...options)
+  client.signaling.join()
+  await client.advance(0)
+  return client
 }
 
 function accept(socket: SocketListener) {
@@ -153,4 +156,43 @@ test('leaving while the token is fetched opens nothing', async () => {
   give('token')
   await advance(60_000)
   expect(sockets).toEqual([])
+})
+
+async function connectEarly() {
+  const client = create()
+  const release = client.providers[0].connectEarly()
+  await client.advance(0)
+  return { ...client, release }
+}
+
+test('a socket that was opened early serves the room, with the ICE servers that came meanwhile', async () => {
+  const { signaling, sockets, release, states, iceServers } = await connectEarly()
+  accept(sockets[0])
+  sockets[0].onMessage('{"type":"ice","iceServers":[{"urls":"stun:127.0.0.1:3478"}]}')
+  signaling.join()
+  release()
+  expect(sockets).toHaveLength(1)
+  expect(sockets[0].closed).toBe(false)
+  expect(JSON.parse(sockets[0].sent.at(-1))).toMatchObject({ type: 'subscribe', topics: ['topic'] })
+  expect(states.at(-1)).toBe('connected')
+  expect(JSON.stringify(iceServers)).toContain('stun:127.0.0.1:3478')
+  signaling.leave()
+  expect(sockets[0].closed).toBe(true)
+})
+
+test('a refusal that came before the room joined is still reported', async () => {
+  const { signaling, sockets, advance, states, errors } = await connectEarly()
+  sockets[0].onOpen()
+  sockets[0].onClose(4401)
+  signaling.join()
+  await advance(0)
+  expect(states.at(-1)).toBe('unreachable')
+  expect(errors.map(({ code }) => code)).toEqual(['AccessDenied'])
+})
+
+test('an early socket that no room joins is closed for good', async () => {
+  const { sockets, advance, release } = await connectEarly()
+  release()
+  await advance(60_000)
+  expect(sockets.map(({ closed }) => closed)).toEqual([true])
 })
