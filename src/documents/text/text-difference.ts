@@ -178,15 +178,15 @@ class Comparison {
   #trim({ oldFrom, oldTo, newFrom, newTo }: Hunk): Hunk {
     const [before, after] = [this.#before, this.#after]
     const shortest = Math.min(oldTo - oldFrom, newTo - newFrom)
-    let head = 0
-    while (head < shortest && before.charCodeAt(oldFrom + head) === after.charCodeAt(newFrom + head)) head++
-    if (head > 0 && isInsideCharacter(before, oldFrom + head)) head--
-    let tail = 0
-    while (
-      tail < shortest - head &&
-      before.charCodeAt(oldTo - 1 - tail) === after.charCodeAt(newTo - 1 - tail)
+    let head = equalLength(
+      shortest,
+      (from, to) => before.slice(oldFrom + from, oldFrom + to) === after.slice(newFrom + from, newFrom + to),
     )
-      tail++
+    if (head > 0 && isInsideCharacter(before, oldFrom + head)) head--
+    let tail = equalLength(
+      shortest - head,
+      (from, to) => before.slice(oldTo - to, oldTo - from) === after.slice(newTo - to, newTo - from),
+    )
     if (tail > 0 && isInsideCharacter(before, oldTo - tail)) tail--
     return { oldFrom: oldFrom + head, oldTo: oldTo - tail, newFrom: newFrom + head, newTo: newTo - tail }
   }
@@ -264,4 +264,17 @@ function areAlike(sides: [Tokens, Tokens], matches: readonly Match[], inEnds: nu
     if (++inRun >= TELLING_RUN) [telling, doubtful] = [telling + doubtful, 0]
   })
   return 2 * kept >= Math.max(...counts) || 2 * telling >= Math.min(...counts)
+}
+
+/** How far two texts agree, up to `max`. Comparing whole stretches is many times as fast as going by characters. */
+function equalLength(max: number, agree: (from: number, to: number) => boolean): number {
+  let length = 0
+  for (let step = 1; step >= 1; ) {
+    if (length + step > max || !agree(length, length + step)) step /= 2
+    else {
+      length += step
+      step *= 2
+    }
+  }
+  return length
 }
