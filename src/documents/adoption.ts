@@ -36,9 +36,13 @@ export function contradicts(
   return overlaps && areInConflict(early.state(), stored.state(), report)
 }
 
+/** The `gcFilter` of our own documents. Knowing it by sight spares asking it about each deleted item. */
+export const discardAll = (): boolean => true
+
 /** Whether the app has told Yjs to keep deleted content: all of it, or some that `changes` deleted. */
 export function wantsHistory(ydoc: Y.Doc, changes: Changes | undefined): boolean {
   if (!ydoc.gc) return true
+  if (ydoc.gcFilter === discardAll) return false
   return (
     changes?.deletedStructs(ydoc).some((struct) => hasContent(struct) && !ydoc.gcFilter(struct as Y.Item)) ??
     false

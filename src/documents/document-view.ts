@@ -8,6 +8,7 @@ import { type DocumentKind, documentDeleted } from '../replica/kinds.ts'
 import type { Replica } from '../replica/replica.ts'
 import type { Update } from '../replica/update.ts'
 import { clockOf, runningTransaction, skipFormatCleanup, stopExpiryTimer } from '../replica/yjs-internals.ts'
+import { discardAll } from './adoption.ts'
 import { avoidParentsClientId, giveFreshClientId } from './client-id.ts'
 import { ReplicaLink } from './replica-link.ts'
 import { UndoHistory } from './undo-history.ts'
@@ -76,7 +77,7 @@ export class DocumentView {
     this.id = id
     this.kind = kind
     this.host = host ?? NO_SESSION
-    const { runtime, readOnly, report, ydoc = new Y.Doc({ guid: id }) } = this.host
+    const { runtime, readOnly, report, ydoc = new Y.Doc({ guid: id, gcFilter: discardAll }) } = this.host
     this.ydoc = ydoc
     lateEditWatches.get(ydoc)?.()
     giveFreshClientId(ydoc, runtime)

@@ -89,16 +89,18 @@ function checkStruct(struct: Y.AbstractStruct): void {
   checkRange(struct.id.client, struct.id.clock, struct.length)
   if (!(struct instanceof Y.Item)) return
   const { id, origin, rightOrigin, parent, content } = struct
-  for (const other of [origin, rightOrigin, parent]) {
-    if (other instanceof Y.ID && other.client === id.client && other.clock >= id.clock) {
-      throw new SdkError('SerializationError', 'A Yjs update has an edit that depends on a later one')
-    }
+  if (comesLater(origin, id) || comesLater(rightOrigin, id) || comesLater(parent, id)) {
+    throw new SdkError('SerializationError', 'A Yjs update has an edit that depends on a later one')
   }
   if (content instanceof Y.ContentString || content instanceof Y.ContentDeleted) return
   if (content instanceof Y.ContentDoc) checkDepth(content.opts, 0)
   else if (content instanceof Y.ContentAny || content instanceof Y.ContentJSON) checkDepth(content.arr, -1)
   else if (content instanceof Y.ContentFormat) checkJsonValue(content.value)
   else if (content instanceof Y.ContentEmbed) checkJsonValue(content.embed)
+}
+
+function comesLater(other: unknown, { client, clock }: Y.ID): boolean {
+  return other instanceof Y.ID && other.client === client && other.clock >= clock
 }
 
 /** Yjs's first encoding writes formats and embeds as JSON, and its second admits more. */

@@ -37,11 +37,11 @@ function checksum(label: string, value: Uint8Array): Uint8Array {
 }
 
 export function packUpdates(updates: readonly Update[]): Uint8Array {
-  const writer = new Writer()
+  const writer = new Writer().byte(PLAIN)
   for (const update of updates) writeUpdate(writer, update)
   const plain = writer.finish()
-  const deflated = compress(plain)
-  return concatBytes([Uint8Array.of(deflated ? DEFLATED : PLAIN), deflated ?? plain])
+  const deflated = compress(plain.subarray(1))
+  return deflated ? concatBytes([Uint8Array.of(DEFLATED), deflated]) : plain
 }
 
 /** Reads `packed` to its end. */
