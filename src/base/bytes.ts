@@ -1,12 +1,17 @@
 const encoder = /* @__PURE__ */ new TextEncoder()
 // A leading U+FEFF is part of the text, not a byte-order mark.
 const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
+/** Most ids and labels. In a browser, a call to `TextEncoder` costs many times as much as copying these. */
+const SHORT_ASCII = /^[ -~]{0,64}$/
 const LONE_SURROGATES = /\p{Surrogate}/gu
 
 export const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array(0)
 
 export function utf8(text: string): Uint8Array {
-  return encoder.encode(text)
+  if (!SHORT_ASCII.test(text)) return encoder.encode(text)
+  const bytes = new Uint8Array(text.length)
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index)
+  return bytes
 }
 
 /** Throws a `TypeError` on bytes that are not UTF-8. */

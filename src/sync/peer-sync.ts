@@ -81,6 +81,7 @@ export class PeerSync {
         const isResponse = message.type === 'part' || message.type === 'failure'
         owner.send(isResponse ? 'bulk' : 'live', encodeSyncMessage(message))
       },
+      pacer: context.store.pacer,
       answer: (request) => this.#answer(request),
       onProgress: () => void this.#steps++,
     })

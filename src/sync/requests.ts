@@ -4,6 +4,7 @@ import { type Deferred, deferred } from '../base/deferred.ts'
 import { quote, SdkError, toSdkError } from '../base/errors.ts'
 import { MAX_CLOCKS, MAX_DOCUMENT_BYTES, MAX_OPEN_REQUESTS } from '../base/limits.ts'
 import { PIECE_BYTES } from '../channel/streams.ts'
+import type { Pacer } from '../storage/pacer.ts'
 import { PART_BYTES, type Request, type RootMessage, type SyncMessage } from './messages.ts'
 
 /** Parts that may be on their way unacknowledged: 10 MB a second at a round trip of 100 ms. */
@@ -16,6 +17,7 @@ const MAX_OTHER_ITEM_BYTES = 2 * 1024 * 1024
 
 export interface RequestsOwner {
   readonly peerId: string
+  readonly pacer: Pacer
   send(message: SyncMessage): void
   /** The items of the response, made one by one as there is room for them. */
   answer(request: Request): AsyncIterable<Uint8Array>
@@ -175,9 +177,12 @@ export class Requests {
       answering.wake = deferred()
       await answering.wake.promise
     }
-    if (this.#closed) throw this.#closed
     answering.unacknowledged++
-    this.#owner.send({ type: 'part', id, isLast: false, bytes })
+    // Sending compresses, and a whole window of parts would be a long task.
+    await this.#owner.pacer.run(() => {
+      if (this.#closed) throw this.#closed
+      this.#owner.send({ type: 'part', id, isLast: false, bytes })
+    })
   }
 }
 
