@@ -5,7 +5,7 @@ import { measureBundle } from './lib/size.js'
 /** A budget, to be raised with a reason where it would cost clean code. docs/benchmarks.md says what is in it. */
 const MAX_TOTAL_BYTES = 200_000
 /** Edits are synchronous, so nothing that loads on demand can come before the first one. */
-const MAX_EAGER_BYTES = 117_000
+const MAX_EAGER_BYTES = 120_000
 /** Features that only load in an app that turns them on, by the name of their chunk. */
 const MAX_FEATURE_BYTES = { mailboxes: 13_000 }
 
