@@ -1,5 +1,4 @@
 import { sha256 } from '@noble/hashes/sha2.js'
-import { NO_BYTES } from '../base/bytes.ts'
 import { SdkError, toSdkError } from '../base/errors.ts'
 import { sign } from '../crypto/signatures.ts'
 import type { MailboxKeys } from './keys.ts'
@@ -14,8 +13,8 @@ import {
   type Outcome,
   type Request,
   type Write,
-  writeClaim,
 } from './protocol.ts'
+import { ClientTranscript } from './transcript.ts'
 
 /** A page can't slow a socket down. Past this we hang up, and go on from there with the next connection. */
 const MAX_UNREAD_BYTES = 2 * MAX_WRITE_BYTES
@@ -23,7 +22,7 @@ const MAX_UNREAD_BYTES = 2 * MAX_WRITE_BYTES
 const UNREAD_OVERHEAD_BYTES = 1024
 
 /** `unanswered`: the connection ended first. */
-export type Reply = Outcome | 'unanswered'
+export type Reply = Exclude<Outcome, 'misheard'> | 'unanswered'
 export type News = Extract<Notice, { type: 'record' | 'merged' | 'gone' }>
 
 export interface ConversationOwner {
@@ -43,10 +42,9 @@ export class Conversation {
   readonly #owner: ConversationOwner
   readonly #joiner = new PieceJoiner(MAX_WRITE_BYTES + MESSAGE_SLACK_BYTES)
   readonly #awaited: ((reply: Reply) => void)[] = []
+  readonly #transcript = new ClientTranscript(sha256)
   #inbox: Promise<void>
   #unreadBytes = 0
-  #challenge = NO_BYTES
-  #writes = 0
 
   /** Nothing is taken in until `after` resolves. */
   constructor(owner: ConversationOwner, after: Promise<void>) {
@@ -63,15 +61,18 @@ export class Conversation {
       }
       if (this.isEnded) return answer('unanswered')
       this.#awaited.push(answer)
-      for (const piece of piecesOf(encodeRequest(request))) this.#owner.send(piece)
+      const encoded = encodeRequest(request)
+      this.#transcript.addRequest(request, encoded)
+      for (const piece of piecesOf(encoded)) this.#owner.send(piece)
     })
   }
 
   write(write: Write, signingKey: Uint8Array, onReply: (reply: Reply) => void): Promise<Reply> {
     const { name, verifyKey, salt } = this.#owner.keys
     const body = encodeWrite(write)
-    const signature = sign(writeClaim(name, this.#challenge, this.#writes++, sha256(body)), signingKey)
-    return this.request({ type: 'write', verifyKey, salt, signature, body }, onReply)
+    const { heard } = this.#transcript
+    const signature = sign(this.#transcript.writeClaim(name, heard, body), signingKey)
+    return this.request({ type: 'write', verifyKey, salt, heard, signature, body }, onReply)
   }
 
   receive(piece: Uint8Array): void {
@@ -79,7 +80,7 @@ export class Conversation {
     if (piece[0] !== PIECE.last) this.#owner.onProgress()
     if (piece[0] === PIECE.receipt) return
     try {
-      const message = this.#joiner.add(piece)
+      const message = this.#joiner.add(this.#transcript.receive(piece))
       if (message) this.#enqueue(decodeNotice(message), message.length + UNREAD_OVERHEAD_BYTES)
     } catch (cause) {
       this.#fail(cause)
@@ -107,11 +108,12 @@ export class Conversation {
   }
 
   async #take(notice: Notice): Promise<void> {
-    if (notice.type === 'done') this.#awaited.shift()?.(notice.outcome)
-    else if (notice.type !== 'hello') await this.#owner.take(notice)
+    if (notice.type === 'hello') this.maxWriteBytes = notice.maxWriteBytes
+    else if (notice.type !== 'done') await this.#owner.take(notice)
+    else if (notice.outcome !== 'misheard') this.#awaited.shift()?.(notice.outcome)
     else {
-      this.#challenge = notice.challenge
-      this.maxWriteBytes = notice.maxWriteBytes
+      this.#fail(new SdkError('SerializationError', 'What it sent was altered on its way'))
+      this.#awaited.shift()?.('unanswered')
     }
   }
 

@@ -9,7 +9,7 @@ import { Coverage } from './coverage.ts'
 import { mergedRecord, type Part, partOf } from './ledger.ts'
 import { applyInAnyOrder, LocalCopy, withCopy } from './local-copy.ts'
 import { MAX_KNOWN_RECORDS, recordId } from './protocol.ts'
-import { type Entry, isGenuine, openRecord } from './record.ts'
+import { type Entry, isGenuine, isVouchedFor, openRecord } from './record.ts'
 
 /** A download waits for storage after this many documents, which bounds the replicas in memory. */
 const DOCUMENTS_PER_FLUSH = 256
@@ -55,15 +55,7 @@ export class Downloader {
     if (ledger.records.size >= MAX_KNOWN_RECORDS && !ledger.records.has(news.id)) {
       throw new SdkError('LimitExceeded', `It lists more than ${MAX_KNOWN_RECORDS} records`)
     }
-    if (news.type === 'merged') {
-      if (news.replaced.some((id) => this.forged.has(id))) {
-        throw new SdkError('SerializationError', 'It has merged a forged record')
-      }
-      const replaced = news.replaced.flatMap((id) => ledger.records.get(id) ?? [])
-      const problem = news.replaced.map((id) => this.#unusable.get(id)).find(Boolean)
-      if (problem) this.#unusable.set(news.id, problem)
-      return ledger.add(mergedRecord(news.id, news.size, replaced))
-    }
+    if (news.type === 'merged') return this.#takeMerge(news)
     this.isBusy = true
     try {
       await this.#takeRecord(news.id, news.bytes)
@@ -124,6 +116,22 @@ export class Downloader {
     }
     for (const id of this.#context.ledger.remove(recordIds)) this.#listener.onLost(id)
     this.#context.onChange()
+  }
+
+  /** If we were wrong about what a record holds, our own merge of it would lose the rest. */
+  #takeMerge(merge: Extract<News, { type: 'merged' }>): void {
+    const { ledger, keys } = this.#context
+    const replaced = merge.replaced.flatMap((id) => ledger.records.get(id) ?? [])
+    const areKnown =
+      replaced.length === merge.replaced.length && replaced.every(({ parts }) => parts.size > 0)
+    if (areKnown && isVouchedFor(merge, merge.voucher, keys)) {
+      ledger.add(mergedRecord(merge.id, merge.size, replaced))
+      return
+    }
+    // Without these, the next connection is sent the record itself.
+    this.#forget(merge.replaced)
+    const flaw = areKnown ? 'that no writer vouches for' : 'of records that this device could not read'
+    throw new SdkError('SerializationError', `It announced a merge ${flaw}`)
   }
 
   async #takeRecord(id: string, bytes: Uint8Array): Promise<void> {

@@ -6,6 +6,9 @@ import { SdkError } from '../base/errors.ts'
 /** Takes one second on the slowest link that we care about. */
 export const MAX_PIECE_BYTES = 16 * 1024
 
+/** The server ends the last piece of each message with a stamp, which transcript.ts explains. */
+export const STAMP_BYTES = 12
+
 /** The first byte of a piece. The last three have no other, and may come between the pieces of a message. */
 export const PIECE = { last: 0, more: 1, ping: 2, pong: 3, receipt: 4 } as const
 

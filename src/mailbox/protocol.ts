@@ -1,10 +1,11 @@
 // What a client and a mailbox say to each other, which docs/mailbox-format.md describes.
 
 import { Reader, Writer } from '../base/binary.ts'
-import { concatBytes, fromBase64Url, NO_BYTES, toBase64Url, utf8 } from '../base/bytes.ts'
+import { concatBytes, fromBase64Url, NO_BYTES, toBase64Url } from '../base/bytes.ts'
+import { STAMP_BYTES } from './pieces.ts'
 
 const VERSION = 1
-export const CHALLENGE_BYTES = 16
+export const DIGEST_BYTES = 32
 export const SIGNATURE_BYTES = 64
 /** Of a name, a salt and a public key. */
 const KEY_BYTES = 32
@@ -27,16 +28,30 @@ export type Hash = (bytes: Uint8Array) => Uint8Array
 export interface Write {
   /** A record of edits that the mailbox lacks. */
   readonly fresh: Uint8Array | undefined
-  /** A record that holds just what `replaced` hold. It is left out if one of them has gone meanwhile. */
-  readonly merged: Uint8Array | undefined
+  /** A record that holds just what `replaced` hold, as its voucher attests. It is left out if one of them has gone meanwhile. */
+  readonly merged: { readonly bytes: Uint8Array; readonly voucher: Uint8Array } | undefined
   readonly replaced: readonly string[]
   /** Refuses the write if the mailbox has a record that is not among these, which may well hold the same edits. */
   readonly onlyBeside: readonly string[] | undefined
 }
 
+/** That the record `id` holds just what the records `replaced` hold. */
+export interface Merge {
+  readonly id: string
+  readonly size: number
+  readonly replaced: readonly string[]
+}
+
+/** A hash of all that a client has heard on its socket, and the stamp that came with the last of it. */
+export interface Heard {
+  readonly digest: Uint8Array
+  readonly stamp: Uint8Array
+}
+
 export interface SignedWrite {
   readonly verifyKey: Uint8Array
   readonly salt: Uint8Array
+  readonly heard: Heard
   readonly signature: Uint8Array
   /** From `encodeWrite`. */
   readonly body: Uint8Array
@@ -49,15 +64,18 @@ export type Request =
   | { type: 'list'; again: readonly string[] }
   | ({ type: 'write' } & SignedWrite)
 
-/** `outdated`: see `onlyBeside`. `failed`: the server could not reach its storage. */
-const OUTCOMES = ['ok', 'outdated', 'mailboxFull', 'serverFull', 'failed'] as const
+/**
+ * `outdated`: see `onlyBeside`. `failed`: the server could not reach its storage. `misheard`: the writer has heard
+ * something that this server didn't say.
+ */
+const OUTCOMES = ['ok', 'outdated', 'mailboxFull', 'serverFull', 'failed', 'misheard'] as const
 export type Outcome = (typeof OUTCOMES)[number]
 
 export type Notice =
-  | { type: 'hello'; challenge: Uint8Array; maxWriteBytes: number }
+  | { type: 'hello'; maxWriteBytes: number }
   | { type: 'record'; id: string; bytes: Uint8Array }
   /** Instead of `record`, for a client that knows all the records which this one replaced. */
-  | { type: 'merged'; id: string; size: number; replaced: readonly string[] }
+  | ({ type: 'merged'; voucher: Uint8Array } & Merge)
   | { type: 'gone'; ids: readonly string[] }
   | { type: 'done'; outcome: Outcome }
 
@@ -69,36 +87,23 @@ export function recordId(record: Uint8Array, sha256: Hash): string {
   return toBase64Url(sha256(record).subarray(0, ID_BYTES))
 }
 
-/** What a writer signs. It holds for one connection's `index`th write only, so nobody can repeat it. */
-export function writeClaim(
-  name: string,
-  challenge: Uint8Array,
-  index: number,
-  bodyHash: Uint8Array,
-): Uint8Array {
-  const label = utf8(`reconverge 1 mailbox write ${name}`)
-  return new Writer().raw(label).raw(challenge).uint(index).raw(bodyHash).finish()
-}
-
-export function encodeWrite({
-  fresh = NO_BYTES,
-  merged = NO_BYTES,
-  replaced,
-  onlyBeside,
-}: Write): Uint8Array {
+export function encodeWrite({ fresh = NO_BYTES, merged, replaced, onlyBeside }: Write): Uint8Array {
   const writer = writeIds(new Writer(), replaced).byte(onlyBeside ? 1 : 0)
   if (onlyBeside) writeIds(writer, onlyBeside)
-  return writer.bytes(merged).bytes(fresh).finish()
+  writer.bytes(merged?.bytes ?? NO_BYTES).raw(merged?.voucher ?? NO_BYTES)
+  return writer.bytes(fresh).finish()
 }
 
 export function decodeWrite(body: Uint8Array): Write {
   const reader = new Reader(body, 'A write')
   const replaced = readIds(reader, MAX_REPLACED)
   const onlyBeside = reader.uint(1) ? readIds(reader) : undefined
-  const [merged, fresh] = [reader.bytes(), reader.bytes()].map((it) => (it.length > 0 ? it : undefined))
+  const bytes = reader.bytes()
+  const merged = bytes.length > 0 ? { bytes, voucher: reader.raw(SIGNATURE_BYTES) } : undefined
+  const fresh = reader.bytes()
   reader.end()
   if (merged && replaced.length === 0) throw reader.malformed('it merges no records')
-  return { fresh, merged, replaced, onlyBeside }
+  return { fresh: fresh.length > 0 ? fresh : undefined, merged, replaced, onlyBeside }
 }
 
 export function encodeRequest(request: Request): Uint8Array {
@@ -108,8 +113,10 @@ export function encodeRequest(request: Request): Uint8Array {
       return writeIds(writeId(writer.uint(VERSION), request.name), request.known).finish()
     case 'list':
       return writeIds(writer, request.again).finish()
-    case 'write':
-      return concatBytes([writer.finish(), request.verifyKey, request.salt, request.signature, request.body])
+    case 'write': {
+      const { verifyKey, salt, heard, signature, body } = request
+      return concatBytes([writer.finish(), verifyKey, salt, heard.digest, heard.stamp, signature, body])
+    }
   }
 }
 
@@ -130,7 +137,8 @@ function readRequest(reader: Reader): Request {
       return { type, again: readIds(reader) }
     case 'write': {
       const [verifyKey, salt] = [reader.raw(KEY_BYTES), reader.raw(KEY_BYTES)]
-      return { type, verifyKey, salt, signature: reader.raw(SIGNATURE_BYTES), body: reader.rest() }
+      const heard = { digest: reader.raw(DIGEST_BYTES), stamp: reader.raw(STAMP_BYTES) }
+      return { type, verifyKey, salt, heard, signature: reader.raw(SIGNATURE_BYTES), body: reader.rest() }
     }
     default:
       throw reader.malformed('its type is unknown')
@@ -141,11 +149,11 @@ export function encodeNotice(notice: Notice): Uint8Array {
   const writer = new Writer().byte(NOTICES.indexOf(notice.type))
   switch (notice.type) {
     case 'hello':
-      return writer.uint(VERSION).raw(notice.challenge).uint(notice.maxWriteBytes).finish()
+      return writer.uint(VERSION).uint(notice.maxWriteBytes).finish()
     case 'record':
       return concatBytes([writeId(writer, notice.id).finish(), notice.bytes])
     case 'merged':
-      return writeIds(writeId(writer, notice.id).uint(notice.size), notice.replaced).finish()
+      return writeMerge(writer, notice).raw(notice.voucher).finish()
     case 'gone':
       return writeIds(writer, notice.ids).finish()
     case 'done':
@@ -160,16 +168,11 @@ export function decodeNotice(bytes: Uint8Array): Notice {
   switch (type) {
     case 'hello':
       checkVersion(reader)
-      return { type, challenge: reader.raw(CHALLENGE_BYTES), maxWriteBytes: reader.uint(MAX_WRITE_BYTES) }
+      return { type, maxWriteBytes: reader.uint(MAX_WRITE_BYTES) }
     case 'record':
       return { type, id: readId(reader), bytes: reader.rest() }
     case 'merged':
-      return {
-        type,
-        id: readId(reader),
-        size: reader.uint(MAX_WRITE_BYTES),
-        replaced: readIds(reader, MAX_REPLACED),
-      }
+      return { type, ...readMerge(reader), voucher: reader.raw(SIGNATURE_BYTES) }
     case 'gone':
       return { type, ids: readIds(reader) }
     case 'done':
@@ -182,6 +185,14 @@ export function decodeNotice(bytes: Uint8Array): Notice {
 function checkVersion(reader: Reader): void {
   const version = reader.uint()
   if (version !== VERSION) throw reader.malformed(`it has version ${version}, and this end speaks ${VERSION}`)
+}
+
+export function writeMerge(writer: Writer, { id, size, replaced }: Merge): Writer {
+  return writeIds(writeId(writer, id).uint(size), replaced)
+}
+
+export function readMerge(reader: Reader): Merge {
+  return { id: readId(reader), size: reader.uint(MAX_WRITE_BYTES), replaced: readIds(reader, MAX_REPLACED) }
 }
 
 export function writeId(writer: Writer, id: string): Writer {

@@ -10,7 +10,7 @@ import { MAX_DOCUMENT_BYTES, MAX_DOCUMENTS, MAX_ID_BYTES } from '../base/limits.
 import { sign, verify } from '../crypto/signatures.ts'
 import { readUpdate, type Update, writeUpdate } from '../replica/update.ts'
 import type { MailboxKeys } from './keys.ts'
-import { SIGNATURE_BYTES } from './protocol.ts'
+import { type Merge, SIGNATURE_BYTES, writeMerge } from './protocol.ts'
 
 const RECORD_VERSION = 1
 export const NONCE_BYTES = 12
@@ -40,6 +40,15 @@ export function isGenuine(record: Uint8Array, keys: MailboxKeys): boolean {
   if (record.length <= SIGNATURE_BYTES) return false
   const claim = claimOf(keys, record.subarray(SIGNATURE_BYTES))
   return verify(record.subarray(0, SIGNATURE_BYTES), claim, keys.verifyKey)
+}
+
+/** With this, a client that knows the replaced records need not fetch the merged one, nor take a server's word for it. */
+export function vouchFor(merge: Merge, keys: MailboxKeys, signingKey: Uint8Array): Uint8Array {
+  return sign(mergeClaimOf(keys, merge), signingKey)
+}
+
+export function isVouchedFor(merge: Merge, voucher: Uint8Array, keys: MailboxKeys): boolean {
+  return verify(voucher, mergeClaimOf(keys, merge), keys.verifyKey)
 }
 
 /** For a genuine record. Throws `SerializationError` or `LimitExceeded`. */
@@ -83,6 +92,10 @@ export function decodeEntries(packed: Uint8Array): Entry[] {
   if (new Set(entries.map(({ id }) => id)).size < entries.length)
     throw reader.malformed('an id appears twice')
   return entries
+}
+
+function mergeClaimOf({ name }: MailboxKeys, merge: Merge): Uint8Array {
+  return writeMerge(new Writer().raw(utf8(`reconverge 1 mailbox merge ${name}`)), merge).finish()
 }
 
 function claimOf({ name }: MailboxKeys, body: Uint8Array): Uint8Array {

@@ -10,6 +10,7 @@ import type { KnownRecord } from './ledger.ts'
 import type { LocalCopy } from './local-copy.ts'
 import type { Effort } from './merge-plan.ts'
 import { MAX_REPLACED } from './protocol.ts'
+import { vouchFor } from './record.ts'
 
 /** A lone keystroke leaves at once. Those that follow are gathered for this long, since each write costs an fsync. */
 const REST_MS = 200
@@ -178,7 +179,12 @@ export class Uploader {
     const isCareful = freshBytes > CAREFUL_BYTES && this.#timesOutdated < CAREFUL_ATTEMPTS
     const onlyBeside = isCareful ? draft.knownRecords : undefined
     this.merging = merged?.known ?? this.merging
-    const write = { fresh: fresh?.bytes, merged: merged?.bytes, replaced: draft.replaced, onlyBeside }
+    const { replaced } = draft
+    const vouched = merged && {
+      bytes: merged.bytes,
+      voucher: vouchFor({ ...merged.known, replaced }, keys, keys.signingKey),
+    }
+    const write = { fresh: fresh?.bytes, merged: vouched, replaced, onlyBeside }
     await conversation.write(write, keys.signingKey, (reply) => {
       if (this.merging === merged?.known) this.merging = undefined
       this.#timesOutdated = reply === 'outdated' ? this.#timesOutdated + 1 : 0

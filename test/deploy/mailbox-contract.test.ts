@@ -21,6 +21,7 @@ const DATABASES = {
 }
 
 const record = (size = 100) => new Uint8Array(randomBytes(size))
+const vouched = (bytes: Uint8Array) => ({ bytes, voucher: record(64) })
 const idOf = (bytes: Uint8Array) => recordId(bytes, sha256)
 
 async function opened(url: string, options?: Parameters<typeof openRawVisit>[1]) {
@@ -76,16 +77,20 @@ describe.each(Object.entries(DATABASES))('on %s', (_, create) => {
     const old = [record(), record()]
     for (const fresh of old) await writers[0].write({ fresh })
     const listener = await opened(url)
-    const writes = writers.map(() => ({ fresh: record(), merged: record(), replaced: old.map(idOf) }))
+    const writes = writers.map(() => ({
+      fresh: record(),
+      merged: vouched(record()),
+      replaced: old.map(idOf),
+    }))
     expect(await Promise.all(writers.map((writer, index) => writer.write(writes[index])))).toEqual(
       Array(4).fill('ok'),
     )
     const [first, ...others] = await contentsOf(url)
-    expect(writes.map(({ merged }) => idOf(merged))).toContain(first)
+    const { voucher } = writes.find(({ merged }) => idOf(merged.bytes) === first).merged
     expect(others.sort()).toEqual(writes.map(({ fresh }) => idOf(fresh)).sort())
     await expect
       .poll(() => listener.notices)
-      .toContainEqual({ type: 'merged', id: first, size: 100, replaced: old.map(idOf) })
+      .toContainEqual({ type: 'merged', id: first, size: 100, replaced: old.map(idOf), voucher })
     await expect.poll(() => listener.notices).toContainEqual({ type: 'gone', ids: old.map(idOf) })
   })
 
@@ -102,12 +107,12 @@ describe.each(Object.entries(DATABASES))('on %s', (_, create) => {
     const writer = await opened(url)
     const [large, small] = [record(9000), record()]
     expect(await writer.write({ fresh: large })).toBe('ok')
-    expect(await writer.write({ fresh: record(9000), merged: record(2000), replaced: [idOf(large)] })).toBe(
-      'mailboxFull',
-    )
+    expect(
+      await writer.write({ fresh: record(9000), merged: vouched(record(2000)), replaced: [idOf(large)] }),
+    ).toBe('mailboxFull')
     expect(await contentsOf(url)).toEqual([idOf(large)])
     expect(await (await opened(url, { sessionId: 'other' })).write({ fresh: record(9000) })).toBe('ok')
-    expect(await writer.write({ merged: small, replaced: [idOf(large)] })).toBe('ok')
+    expect(await writer.write({ merged: vouched(small), replaced: [idOf(large)] })).toBe('ok')
     expect(await writer.write({ fresh: record(8000) })).toBe('ok')
   })
 

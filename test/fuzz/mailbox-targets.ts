@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { isDeepStrictEqual } from 'node:util'
 import { sha256 } from '@noble/hashes/sha2.js'
 import * as Y from 'yjs'
 import { systemRuntime } from '../../src/base/runtime.ts'
@@ -16,13 +17,21 @@ import {
   encodeRequest,
   encodeWrite,
   recordId,
-  writeClaim,
 } from '../../src/mailbox/protocol.ts'
-import { decodeEntries, encodeEntries, isGenuine, openRecord, sealRecord } from '../../src/mailbox/record.ts'
+import {
+  decodeEntries,
+  encodeEntries,
+  isGenuine,
+  isVouchedFor,
+  openRecord,
+  sealRecord,
+  vouchFor,
+} from '../../src/mailbox/record.ts'
 import { DEFAULT_QUOTAS } from '../../src/mailbox/server/quotas.ts'
 import { Shelf } from '../../src/mailbox/server/shelf.ts'
 import { decodeListing, encodeListing } from '../../src/mailbox/server/store.ts'
 import { Visit } from '../../src/mailbox/server/visit.ts'
+import { ClientTranscript, ServerTranscript } from '../../src/mailbox/transcript.ts'
 import { addChecksum } from '../../src/storage/record-value.ts'
 import { MemoryMailboxStore } from '../../src/testing/simulation/memory-mailbox-store.ts'
 import { sign, verify } from '../scenarios/support/native-signatures.js'
@@ -31,7 +40,7 @@ import { codec } from './wire-targets.ts'
 
 const keys = mailboxKeys('fuzz', parseKey('rcw1_BwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwcHBwdOJm_H'))
 const runtime = { ...systemRuntime, randomBytes: (length) => new Uint8Array(length), pause: async () => {} }
-const challenge = new Uint8Array(16)
+const junk = new Uint8Array(16)
 
 const doc = new Y.Doc()
 doc.clientID = 1
@@ -44,18 +53,29 @@ const entries = [
 ]
 const compressible = Array.from({ length: 8 }, (_, index) => ({ id: `note ${index}`, update }))
 const record = sealRecord(entries, keys, keys.signingKey, new Uint8Array(12))
-const ids = [recordId(record, sha256), recordId(challenge, sha256)]
+const ids = [recordId(record, sha256), recordId(junk, sha256)]
+
+const merge = { id: ids[0], size: 300, replaced: ids }
+const voucher = vouchFor(merge, keys, keys.signingKey)
 
 const writes = [
   { fresh: record, merged: undefined, replaced: [], onlyBeside: undefined },
-  { fresh: challenge, merged: record, replaced: ids, onlyBeside: ids },
+  { fresh: junk, merged: { bytes: record, voucher }, replaced: ids, onlyBeside: ids },
 ]
+const opening = { type: 'open' as const, name: keys.name, known: ids }
+/** As a client has it that has opened the mailbox and heard the hello. */
+const transcript = new ClientTranscript(sha256)
+const hello = { type: 'hello' as const, maxWriteBytes: DEFAULT_QUOTAS.maxWriteBytes }
+for (const piece of piecesOf(encodeNotice(hello)))
+  transcript.receive(new ServerTranscript(sha256, runtime.randomBytes(32)).stamp(piece))
+transcript.addRequest(opening, encodeRequest(opening))
 const signed = (body: Uint8Array) => {
-  const signature = sign(writeClaim(keys.name, challenge, 0, sha256(body)), keys.signingKey)
-  return { type: 'write' as const, verifyKey: keys.verifyKey, salt: keys.salt, signature, body }
+  const { heard } = transcript
+  const signature = sign(transcript.writeClaim(keys.name, heard, body), keys.signingKey)
+  return { type: 'write' as const, verifyKey: keys.verifyKey, salt: keys.salt, heard, signature, body }
 }
 const requests = [
-  { type: 'open' as const, name: keys.name, known: ids },
+  opening,
   { type: 'list' as const, again: ids },
   ...writes.map((write) => signed(encodeWrite(write))),
 ]
@@ -77,17 +97,25 @@ export const mailboxTargets: Target[] = [
   codec(
     'mailbox notices',
     [
-      { type: 'hello', challenge, maxWriteBytes: 1000 },
+      hello,
       { type: 'record', id: ids[0], bytes: record },
-      { type: 'merged', id: ids[0], size: 300, replaced: ids },
+      { type: 'merged', ...merge, voucher },
       { type: 'gone', ids },
       { type: 'done', outcome: 'mailboxFull' },
     ],
     encodeNotice,
     decodeNotice,
   ),
-  codec('mailbox listings', [[{ id: ids[0], size: 300, replaced: ids }]], encodeListing, (bytes) =>
-    decodeListing(bytes, () => {}),
+  codec(
+    'mailbox listings',
+    [
+      [
+        { ...merge, voucher },
+        { id: ids[1], size: 16, replaced: [] },
+      ],
+    ],
+    encodeListing,
+    (bytes) => decodeListing(bytes, () => {}),
   ),
   {
     name: 'mailbox records, as an operator could alter them',
@@ -96,6 +124,15 @@ export const mailboxTargets: Target[] = [
       const bytes = mutateBytes(random, [record])
       assert.equal(isGenuine(bytes, keys), Buffer.from(bytes).equals(record))
       if (isGenuine(bytes, keys)) assert.deepEqual(openRecord(bytes, keys), entries)
+    },
+  },
+  {
+    name: 'mailbox merges, as an operator could alter them',
+    run(random) {
+      const original = { type: 'merged' as const, ...merge, voucher }
+      const notice = decodeNotice(mutateBytes(random, [encodeNotice(original)]))
+      if (notice.type !== 'merged') return
+      assert.equal(isVouchedFor(notice, notice.voucher, keys), isDeepStrictEqual(notice, original))
     },
   },
   {
@@ -147,6 +184,7 @@ export const mailboxTargets: Target[] = [
       for (const [code, reason] of closes)
         assert([1008, 1009].includes(code) && /^[ -~]{1,123}$/.test(reason), reason)
       const isUnaltered = requestPieces.some((original) => Buffer.from(original).equals(piece))
+      if (Buffer.from(requestPieces[2]).equals(piece)) assert.equal(store.mailboxes.size, 1)
       assert(isWriter || isUnaltered || store.mailboxes.size === 0, 'An altered write was stored')
     },
   },

@@ -13,8 +13,8 @@ import {
   type Notice,
   type Request,
   type Write,
-  writeClaim,
 } from '../../src/mailbox/protocol.ts'
+import { ClientTranscript } from '../../src/mailbox/transcript.ts'
 
 export const KEY = generateKey()
 
@@ -26,27 +26,30 @@ export async function openRawVisit(url: string, { key = KEY, sessionId = 'team',
   const notices: Notice[] = []
   const awaited: ((outcome: string) => void)[] = []
   const closed = once(socket, 'close').then(([code, reason]) => `${code} ${reason}`)
-  let writes = 0
+  const transcript = new ClientTranscript(sha256)
   socket.on('message', (piece: Buffer) => {
-    const message = piece[0] <= PIECE.more && joiner.add(piece)
+    const message = piece[0] <= PIECE.more && joiner.add(transcript.receive(piece))
     if (!message) return
     const notice = decodeNotice(message)
     if (notice.type === 'done') awaited.shift()(notice.outcome)
     else notices.push(notice)
   })
   await Promise.race([once(socket, 'message'), closed])
-  const hello = notices.shift() as Extract<Notice, { type: 'hello' }>
+  notices.shift()
 
   /** Resolves to the outcome, or to why the socket was closed. */
   function ask(request: Request): Promise<string> {
-    for (const piece of piecesOf(encodeRequest(request))) socket.send(piece)
+    const encoded = encodeRequest(request)
+    transcript.addRequest(request, encoded)
+    for (const piece of piecesOf(encoded)) socket.send(piece)
     return Promise.race([new Promise<string>((resolve) => awaited.push(resolve)), closed])
   }
 
   function signed(write: Partial<Write>, signingKey = keys.signingKey) {
     const body = encodeWrite({ replaced: [], ...write } as Write)
-    const signature = sign(writeClaim(keys.name, hello.challenge, writes++, sha256(body)), signingKey)
-    return { type: 'write' as const, verifyKey: keys.verifyKey, salt: keys.salt, signature, body }
+    const { heard } = transcript
+    const signature = sign(transcript.writeClaim(keys.name, heard, body), signingKey)
+    return { type: 'write' as const, verifyKey: keys.verifyKey, salt: keys.salt, heard, signature, body }
   }
 
   return {

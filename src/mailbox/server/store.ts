@@ -1,21 +1,11 @@
 import { Reader, Writer } from '../../base/binary.ts'
+import { NO_BYTES } from '../../base/bytes.ts'
 import { wrapError } from '../../base/errors.ts'
-import {
-  MAX_RECORDS,
-  MAX_REPLACED,
-  MAX_WRITE_BYTES,
-  readId,
-  readIds,
-  writeId,
-  writeIds,
-} from '../protocol.ts'
+import { MAX_RECORDS, type Merge, readMerge, SIGNATURE_BYTES, writeMerge } from '../protocol.ts'
 
-/** What a mailbox's listing says of one record. */
-export interface Listed {
-  readonly id: string
-  readonly size: number
-  /** The records that it was merged from, if any. */
-  readonly replaced: readonly string[]
+/** What a mailbox's listing says of one record. Only a merged one has replaced any, and has a voucher. */
+export interface Listed extends Merge {
+  readonly voucher?: Uint8Array | undefined
 }
 
 export interface Change {
@@ -63,16 +53,15 @@ const OVERHEAD_BYTES = { mailbox: 512, record: 128, id: 12 }
 /** What a mailbox counts for in quotas. */
 export function weightOf(listing: readonly Listed[]): number {
   return listing.reduce(
-    (sum, { size, replaced }) => sum + size + OVERHEAD_BYTES.record + replaced.length * OVERHEAD_BYTES.id,
+    (sum, { size, replaced, voucher = NO_BYTES }) =>
+      sum + size + voucher.length + OVERHEAD_BYTES.record + replaced.length * OVERHEAD_BYTES.id,
     listing.length > 0 ? OVERHEAD_BYTES.mailbox : 0,
   )
 }
 
 export function encodeListing(listing: readonly Listed[]): Uint8Array {
   const writer = new Writer()
-  return writer
-    .list(listing, ({ id, size, replaced }) => writeIds(writeId(writer, id).uint(size), replaced))
-    .finish()
+  return writer.list(listing, (listed) => writeMerge(writer, listed).raw(listed.voucher ?? NO_BYTES)).finish()
 }
 
 /** A damaged listing counts as empty: a mailbox is a cache, and its clients fill it again. */
@@ -80,11 +69,10 @@ export function decodeListing(bytes: Uint8Array | undefined, log: (line: string)
   if (!bytes) return []
   try {
     const reader = new Reader(bytes, 'A listing')
-    const readListed = (): Listed => ({
-      id: readId(reader),
-      size: reader.uint(MAX_WRITE_BYTES),
-      replaced: readIds(reader, MAX_REPLACED),
-    })
+    const readListed = (): Listed => {
+      const merge = readMerge(reader)
+      return merge.replaced.length > 0 ? { ...merge, voucher: reader.raw(SIGNATURE_BYTES) } : merge
+    }
     const listing = reader.list(MAX_RECORDS, readListed)
     reader.end()
     return listing

@@ -1,10 +1,9 @@
-import { NO_BYTES } from '../../base/bytes.ts'
 import { SdkError, toSdkError } from '../../base/errors.ts'
 import { RateLimit } from '../../base/rate-limit.ts'
 import { mailboxName } from '../keys.ts'
 import { MAX_PIECE_BYTES, PIECE, PieceJoiner, piecesOf } from '../pieces.ts'
 import {
-  CHALLENGE_BYTES,
+  DIGEST_BYTES,
   decodeRequest,
   decodeWrite,
   encodeNotice,
@@ -14,11 +13,11 @@ import {
   type Request,
   recordId,
   type SignedWrite,
-  writeClaim,
 } from '../protocol.ts'
+import { ServerTranscript } from '../transcript.ts'
 import { touchIntervalMs } from './expiry.ts'
 import type { Shelf } from './shelf.ts'
-import type { NamedRecord, NamedWrite } from './write-rule.ts'
+import type { NamedWrite } from './write-rule.ts'
 
 /** Our client has a list and a write open, and a few more writes when its page is hidden. */
 export const MAX_OPEN_REQUESTS = 16
@@ -41,28 +40,25 @@ export class Visit {
   readonly #socket: VisitSocket
   readonly #joiner: PieceJoiner
   readonly #rate: RateLimit
-  readonly #challenge: Uint8Array
+  readonly #transcript: ServerTranscript
   #name: string | undefined
   /** The records that the client knows of. */
   #known = new Set<string>()
   #turn: Promise<void> = Promise.resolve()
   #stopWatching: (() => void) | undefined
   #openRequests = 0
-  #writes = 0
   #reservedBytes = 0
   #isFeedDue = false
   #isEnded = false
 
   constructor(shelf: Shelf, socket: VisitSocket) {
-    const { runtime, quotas } = shelf.environment
+    const { runtime, quotas, sha256 } = shelf.environment
     this.#shelf = shelf
     this.#socket = socket
     this.#joiner = new PieceJoiner(quotas.maxWriteBytes + MESSAGE_SLACK_BYTES)
     this.#rate = new RateLimit(runtime, { burst: quotas.requestBurst, perSecond: quotas.requestsPerSecond })
-    this.#challenge = runtime.randomBytes(CHALLENGE_BYTES)
-    this.#inTurn(() =>
-      this.#notify({ type: 'hello', challenge: this.#challenge, maxWriteBytes: quotas.maxWriteBytes }),
-    )
+    this.#transcript = new ServerTranscript(sha256, runtime.randomBytes(DIGEST_BYTES))
+    this.#inTurn(() => this.#notify({ type: 'hello', maxWriteBytes: quotas.maxWriteBytes }))
   }
 
   /** Resolves once all that has arrived so far is dealt with. */
@@ -101,7 +97,9 @@ export class Visit {
       }
       return
     }
-    const work = this.#admit(decodeRequest(message))
+    const request = decodeRequest(message)
+    const work = this.#admit(request)
+    this.#transcript.addRequest(request, message)
     const reservedBytes = this.#reservedBytes
     this.#reservedBytes = 0
     this.#openRequests++
@@ -124,6 +122,7 @@ export class Visit {
     if (request.type === 'open') return () => this.#open(name, request.known)
     if (request.type === 'write') {
       const write = this.#checkWrite(name, request)
+      if (!this.#transcript.hasSaid(request.heard)) return async () => 'misheard'
       return () => this.#write(name, write)
     }
     return async () => {
@@ -134,19 +133,22 @@ export class Visit {
     }
   }
 
-  #checkWrite(name: string, { verifyKey, salt, signature, body }: SignedWrite): NamedWrite {
+  #checkWrite(name: string, { verifyKey, salt, heard, signature, body }: SignedWrite): NamedWrite {
     const { sha256, verify, quotas } = this.#shelf.environment
-    const claim = writeClaim(name, this.#challenge, this.#writes++, sha256(body))
+    const claim = this.#transcript.writeClaim(name, heard, body)
     if (mailboxName(verifyKey, salt) !== name || !verify(signature, claim, verifyKey)) {
       throw new SdkError('AccessDenied', "A write is not signed with this mailbox's key")
     }
     const { fresh, merged, replaced, onlyBeside } = decodeWrite(body)
-    if ((fresh ?? NO_BYTES).length + (merged ?? NO_BYTES).length > quotas.maxWriteBytes) {
+    if ((fresh?.length ?? 0) + (merged?.bytes.length ?? 0) > quotas.maxWriteBytes) {
       throw new SdkError('LimitExceeded', `A write is longer than ${quotas.maxWriteBytes} bytes`)
     }
-    const named = (bytes?: Uint8Array): NamedRecord | undefined =>
-      bytes && { id: recordId(bytes, sha256), bytes }
-    return { fresh: named(fresh), merged: named(merged), replaced, onlyBeside }
+    return {
+      fresh: fresh && { id: recordId(fresh, sha256), bytes: fresh },
+      merged: merged && { id: recordId(merged.bytes, sha256), ...merged },
+      replaced,
+      onlyBeside,
+    }
   }
 
   async #answer(work: () => Promise<Outcome>): Promise<void> {
@@ -202,10 +204,10 @@ export class Visit {
       const listing = await this.#shelf.list(name)
       isWhole = true
       for (const listed of listing) {
-        const { id, size, replaced } = listed
+        const { id, size, replaced, voucher } = listed
         if (known.has(id) || id === ownId || this.#isEnded) continue
-        if (replaced.length > 0 && replaced.every((each) => known.has(each))) {
-          await this.#notify({ type: 'merged', id, size, replaced })
+        if (voucher && replaced.every((each) => known.has(each))) {
+          await this.#notify({ type: 'merged', id, size, replaced, voucher })
         } else {
           const result = await this.#shelf.withRecord(name, listed, (notice) => this.#send(notice))
           if (result === 'busy') return this.#close('busy', BUSY)
@@ -233,7 +235,7 @@ export class Visit {
     let count = 0
     for (const piece of piecesOf(message)) {
       if (this.#isEnded) return
-      this.#socket.send(piece)
+      this.#socket.send(this.#transcript.stamp(piece))
       if (++count % PIECES_PER_WAIT === 0) await this.#socket.drained()
     }
     await this.#socket.drained()

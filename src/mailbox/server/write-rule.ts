@@ -9,7 +9,7 @@ export interface NamedRecord {
 /** A `Write` whose records have their ids. */
 export interface NamedWrite {
   readonly fresh?: NamedRecord | undefined
-  readonly merged?: NamedRecord | undefined
+  readonly merged?: (NamedRecord & { readonly voucher: Uint8Array }) | undefined
   readonly replaced: readonly string[]
   readonly onlyBeside?: readonly string[] | undefined
 }
@@ -35,8 +35,9 @@ export function decideWrite(
   if (merged && replaced.size > 0) {
     // In the place of the oldest that it replaces, since later records build on that one.
     const place = listing.findIndex(({ id }) => replaced.has(id))
-    next.splice(place, 0, { id: merged.id, size: merged.bytes.length, replaced: [...replaced] })
-    added.set(merged.id, merged.bytes)
+    const { id, bytes, voucher } = merged
+    next.splice(place, 0, { id, size: bytes.length, replaced: [...replaced], voucher })
+    added.set(id, bytes)
   }
   if (fresh && !present.has(fresh.id) && !added.has(fresh.id)) {
     next.push({ id: fresh.id, size: fresh.bytes.length, replaced: [] })

@@ -1,5 +1,5 @@
 import { checkInteger } from '../../base/arguments.ts'
-import { PIECE } from '../../mailbox/pieces.ts'
+import { PIECE, STAMP_BYTES } from '../../mailbox/pieces.ts'
 import { NOTICES } from '../../mailbox/protocol.ts'
 import { DEFAULT_QUOTAS } from '../../mailbox/server/quotas.ts'
 import type { MailboxHost } from './mailbox-host.ts'
@@ -64,12 +64,13 @@ export class SimulatedMailbox {
     store.onChangedElsewhere?.()
   }
 
-  /** Until `start`, it changes a bit in each record that it sends. */
+  /** Until `start`, a bit changes in each record that it sends, and so it refuses the writes of whoever got one. */
   alterRecords(): void {
     this.#host.tamper = (piece) => {
       const isWholeRecord = piece[0] === PIECE.last && piece[1] === NOTICES.indexOf('record')
       if (!isWholeRecord && piece[0] !== PIECE.more) return piece
-      return piece.map((byte, index) => (index === piece.length - 1 ? byte ^ 1 : byte))
+      const altered = piece.length - 1 - STAMP_BYTES
+      return piece.map((byte, index) => (index === altered ? byte ^ 1 : byte))
     }
   }
 

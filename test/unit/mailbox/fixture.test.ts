@@ -14,8 +14,9 @@ import {
   encodeNotice,
   encodeRequest,
   encodeWrite,
-  writeClaim,
 } from '../../../src/mailbox/protocol.ts'
+import { isVouchedFor } from '../../../src/mailbox/record.ts'
+import { ClientTranscript } from '../../../src/mailbox/transcript.ts'
 import { startTestMailbox } from '../../support/mailbox.ts'
 import { FIXTURE, openFixtureSession } from '../../support/mailbox-fixture.ts'
 import { temporaryFolder } from '../../support/processes.ts'
@@ -37,7 +38,7 @@ test("a device's ledger of format 1 opens", () => {
   decodeLedger(bytesOf(FIXTURE.ledger), ledger)
   expect([...ledger.records.keys()].sort()).toEqual(ids.sort())
   expect(ledger.coverageOf('scrap').isTombstone).toBe(true)
-  expect([...ledger.coverageOf('notes').items.byClient.values()]).toEqual([[[0, 1257]]])
+  expect([...ledger.coverageOf('notes').items.byClient.values()]).toEqual([[[0, 1255]]])
   expect(ledger.leafOf('notes')).toHaveLength(32)
 })
 
@@ -70,6 +71,16 @@ test('the messages of version 1 read the same, and are written the same', () => 
     merged.replaced.toSorted(),
     merged.replaced.toSorted(),
   ])
-  const claim = writeClaim(keys.name, hello.challenge, FIXTURE.writeIndex, sha256(write.body))
-  expect(verify(write.signature, claim, keys.verifyKey)).toBe(true)
+  expect(isVouchedFor(merged, merged.voucher, keys)).toBe(true)
+})
+
+test("a socket's first write is signed over all that came before it", () => {
+  const { told, asked } = FIXTURE.opening
+  const transcript = new ClientTranscript(sha256)
+  for (const piece of told) transcript.receive(bytesOf(piece))
+  const messages = asked.map(bytesOf)
+  const { heard, body, signature } = decodeRequest(messages.pop())
+  for (const message of messages) transcript.addRequest(decodeRequest(message), message)
+  expect(heard).toEqual(transcript.heard)
+  expect(verify(signature, transcript.writeClaim(keys.name, heard, body), keys.verifyKey)).toBe(true)
 })

@@ -56,8 +56,17 @@ describe('only a writer changes a mailbox', () => {
     const { url } = await startTestMailbox()
     const [writer, other] = [await opened(url), await opened(url)]
     const request = writer.signed({ fresh: record() })
-    expect(await other.ask(request)).toBe(UNSIGNED)
+    expect(await other.ask(request)).toBe('misheard')
+    expect(await other.ask({ type: 'list', again: [] })).toBe('ok')
+    expect(other.notices).toEqual([])
     expect(await writer.ask(request)).toBe('ok')
+    expect(await writer.ask(request)).toBe(UNSIGNED)
+  })
+
+  test('a write is refused after a request that the writer did not make', async () => {
+    const writer = await opened((await startTestMailbox()).url)
+    const request = writer.signed({ fresh: record() })
+    expect(await writer.ask({ type: 'list', again: [] })).toBe('ok')
     expect(await writer.ask(request)).toBe(UNSIGNED)
   })
 })
