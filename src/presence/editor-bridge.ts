@@ -1,52 +1,60 @@
 import type { Awareness as YAwareness } from 'y-protocols/awareness'
-import * as Y from 'yjs'
 import { quote, type ReportError, toSdkError } from '../base/errors.ts'
 import { checkJson, isPlainObject } from '../base/json.ts'
-import { colorOf, hashText } from './color.ts'
-import { sameCursor, toPins } from './pins.ts'
+import type { Cancel, Runtime } from '../base/runtime.ts'
+import { hashText } from './color.ts'
+import { asPointer, cursorsIn, type Fields, ownPartOf, userField } from './editor-fields.ts'
+import { sameCursor, samePins, toPins } from './pins.ts'
 import { type Cursor, NO_FIELDS, type Pins, type Place, type PresenceState } from './presence-state.ts'
 import type { Roster } from './roster.ts'
 import type { TextPositions } from './text-positions.ts'
 
-type Fields = Record<string, unknown>
+interface BridgeHost {
+  readonly runtime: Runtime
+  readonly report: ReportError
+}
 
 /** What a peer's entry in the y-protocols instance was made from. */
 interface Shown {
   readonly clientId: number
   readonly name: string
   readonly userId: string
+  /** The name and colour as editors were given them. */
+  readonly label: string
   readonly place: Place
   readonly pins: Pins | undefined
 }
 
 /** The origin of the events that tell of peers. */
 const FROM_PEER = 'reconverge'
-/** Two hex digits of opacity, for selections. */
-const SELECTION_ALPHA = '33'
+/** How long a renamed caret stays away. ProseMirror looks at cursors only in a timer of its own. */
+const REDRAW_MS = 20
 
 /**
  * Keeps one document's y-protocols instance and the roster in step. Stock editor bindings trust `user` and
- * `cursor` blindly, so those two are always built here and never copied from a peer.
+ * `cursor` blindly, so those two are always built here and never just copied from a peer.
  */
 export class EditorBridge {
   readonly #id: string
   readonly #awareness: YAwareness
   readonly #roster: Roster
   readonly #text: TextPositions
-  readonly #report: ReportError
+  readonly #host: BridgeHost
   readonly #shown = new Map<string, Shown>()
-  /** The local `cursor` field as last read or written, and the roster's cursor that goes with it. */
-  #field: unknown
+  /** Peers whose caret is away for now, since editors redraw a label only when its caret comes back. */
+  readonly #redraws = new Map<string, Cancel>()
+  /** The local state's cursors as last read or written, and the roster's cursor that goes with them. */
+  #pins: (Pins | undefined)[] = []
   #cursor: Cursor | undefined
   #name: string | undefined
   #isReading = false
 
-  constructor(id: string, awareness: YAwareness, roster: Roster, text: TextPositions, report: ReportError) {
+  constructor(id: string, awareness: YAwareness, roster: Roster, text: TextPositions, host: BridgeHost) {
     this.#id = id
     this.#awareness = awareness
     this.#roster = roster
     this.#text = text
-    this.#report = report
+    this.#host = host
     awareness.on('update', this.#readLocal)
   }
 
@@ -63,15 +71,27 @@ export class EditorBridge {
 
   close(): void {
     this.#awareness.off('update', this.#readLocal)
+    for (const cancel of this.#redraws.values()) cancel()
     for (const peerId of this.#shown.keys()) this.show(peerId, undefined)
   }
 
   #writeLocal(state: PresenceState): void {
     const cursor = state.places.get(this.#id)?.cursor
     const fields = this.#awareness.getLocalState()
-    if (!fields || (cursor === this.#cursor && state.name === this.#name)) return
-    const changed: Fields = { ...fields, user: userField(fields.user, state) }
-    if (cursor !== this.#cursor) changed.cursor = this.#field = cursor?.pins ?? null
+    if (!fields) return
+    // Tiptap writes nulls when the app gives it no user.
+    const lacksUser = isPlainObject(fields.user) && !(fields.user.name && fields.user.color)
+    if (cursor === this.#cursor && state.name === this.#name && !lacksUser) return
+    const own = ownPartOf(fields.user, state)
+    // A new name for the session replaces the editor's too.
+    if (own && state.name !== this.#name) own.name = state.name
+    const changed: Fields = { ...fields }
+    if (lacksUser || state.name !== this.#name) changed.user = userField(own, state)
+    if (cursor !== this.#cursor) {
+      changed.cursor = cursor?.pins ?? null
+      if (toPins(fields.selection)) changed.selection = changed.cursor
+    }
+    this.#pins = cursorsIn(changed)
     this.#cursor = cursor
     this.#name = state.name
     this.#awareness.setLocalState(changed)
@@ -81,21 +101,23 @@ export class EditorBridge {
     if (origin !== 'local') return
     this.#guard(() => {
       const state = this.#awareness.getLocalState()
-      const { cursor: field, user, ...fields }: Fields = state ?? {}
-      const pins = toPins(field)
+      const { cursor, user, ...fields }: Fields = state ?? {}
+      const all = cursorsIn(state ?? {})
       // A `cursor` that is no text position, such as a whiteboard's pointer, is passed on as an ordinary field.
-      if (!pins && isPlainObject(field)) fields.cursor = field
-      const { name, color, colorLight, ...more }: Fields = isPlainObject(user) ? user : {}
-      if (Object.keys(more).length > 0) fields.user = more
+      if (!all[0] && isPlainObject(cursor)) fields.cursor = cursor
+      fields.user = ownPartOf(user, this.#roster.local)
       const text = JSON.stringify(fields)
       checkJson('An awareness state', JSON.parse(text))
       const editor = state ? { clientId: this.#awareness.clientID, fields: text } : undefined
-      let place: Place = { editor }
-      if (field !== this.#field) {
-        place = { editor, cursor: pins && { ...this.#text.locate({ anchor: 0, head: 0, pins }), pins } }
-      }
-      this.#field = field
-      this.#changePlace(place)
+      const moved = all.filter((pins, index) => !samePins(pins, this.#pins[index]))
+      const pins = moved.find(Boolean)
+      this.#pins = all
+      if (moved.length === 0) this.#changePlace({ editor })
+      else
+        this.#changePlace({
+          editor,
+          cursor: pins && { ...this.#text.locate({ anchor: 0, head: 0, pins }), pins },
+        })
     })
   }
 
@@ -114,12 +136,18 @@ export class EditorBridge {
 
   #showPeer(peerId: string, state: PresenceState | undefined): void {
     const place = state?.places.get(this.#id)
-    const pins = place?.cursor && this.#text.pinsOf(place.cursor)
+    let pins = this.#redraws.has(peerId) ? undefined : place?.cursor && this.#text.pinsOf(place.cursor)
     const old = this.#shown.get(peerId)
     const isSameUser = old?.name === state?.name && old?.userId === state?.userId
     if (old && isSameUser && old.place === place && old.pins === pins) return
-    // Editors redraw a caret's label only for a new client id, so a changed name or colour needs a new one.
-    const stays = old && place && isSameUser && old.place.editor?.clientId === place.editor?.clientId
+    const { cursor, user: written, ...fields }: Fields = JSON.parse(place?.editor?.fields ?? NO_FIELDS)
+    const user = state && userField(written, state)
+    const label = `${user?.color}\n${user?.name}`
+    const stays = old && place && old.place.editor?.clientId === place.editor?.clientId
+    if (stays && old.pins && old.label !== label) {
+      pins = undefined
+      this.#redrawLater(peerId)
+    }
     if (old && !stays) {
       this.#shown.delete(peerId)
       this.#setEntry(old.clientId, undefined)
@@ -128,9 +156,18 @@ export class EditorBridge {
     let clientId = stays ? old.clientId : (place.editor?.clientId ?? hashText(peerId))
     // Nobody can take over our entry, or another peer's, by claiming its id.
     while (!stays && this.#isTaken(clientId)) clientId = (clientId + 1) >>> 0
-    this.#shown.set(peerId, { clientId, name: state.name, userId: state.userId, place, pins })
-    const { cursor, user, ...fields }: Fields = JSON.parse(place.editor?.fields ?? NO_FIELDS)
-    this.#setEntry(clientId, { ...fields, user: userField(user, state), cursor: pins ?? asPointer(cursor) })
+    this.#shown.set(peerId, { clientId, name: state.name, userId: state.userId, label, place, pins })
+    // Monaco looks for the cursor here. A `selection` of the app's own shape stays.
+    if (pins && (fields.selection == null || toPins(fields.selection))) fields.selection = pins
+    this.#setEntry(clientId, { ...fields, user, cursor: pins ?? asPointer(cursor) })
+  }
+
+  #redrawLater(peerId: string): void {
+    const cancel = this.#host.runtime.after(REDRAW_MS, () => {
+      this.#redraws.delete(peerId)
+      this.show(peerId, this.#roster.states.get(peerId))
+    })
+    this.#redraws.set(peerId, cancel)
   }
 
   #isTaken(clientId: number): boolean {
@@ -158,19 +195,7 @@ export class EditorBridge {
     try {
       action()
     } catch (cause) {
-      this.#report(toSdkError('Internal', `The awareness of ${quote(this.#id)} failed`, cause))
+      this.#host.report(toSdkError('Internal', `The awareness of ${quote(this.#id)} failed`, cause))
     }
   }
-}
-
-function userField(more: unknown, { name, userId }: PresenceState): Fields {
-  const color = colorOf(userId)
-  return { ...(isPlainObject(more) ? more : {}), name, color, colorLight: color + SELECTION_ALPHA }
-}
-
-/** A `cursor` of the app's own shape. To a text editor it looks like one whose text hasn't arrived. */
-function asPointer(cursor: unknown): object | null {
-  if (!isPlainObject(cursor)) return null
-  const value = new Y.RelativePosition(null, null, Y.createID(0, Number.MAX_SAFE_INTEGER))
-  return Object.defineProperties(cursor, { anchor: { value }, head: { value } })
 }

@@ -30,9 +30,10 @@ function isCount(value: unknown): value is number {
 /** Pinned cursors are the same while they hold to the same characters, wherever those have moved. */
 export function sameCursor(a: Cursor | undefined, b: Cursor | undefined): boolean {
   if (!a || !b) return a === b
-  if (!a.pins || !b.pins) return a.pins === b.pins && a.anchor === b.anchor && a.head === b.head
-  return (
-    Y.compareRelativePositions(a.pins.anchor, b.pins.anchor) &&
-    Y.compareRelativePositions(a.pins.head, b.pins.head)
-  )
+  return samePins(a.pins, b.pins) && (!!a.pins || (a.anchor === b.anchor && a.head === b.head))
+}
+
+export function samePins(a: Pins | undefined, b: Pins | undefined): boolean {
+  if (!a || !b) return a === b
+  return Y.compareRelativePositions(a.anchor, b.anchor) && Y.compareRelativePositions(a.head, b.head)
 }

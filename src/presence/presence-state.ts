@@ -10,6 +10,7 @@ export type UserStatus = 'online' | 'idle' | 'typing' | 'away' | 'offline' | { c
 export interface CursorInfo {
   peerId: string
   userId: string
+  /** The user's name, unless their editor gives another in this document. So with `color`. */
   userName: string
   documentId: string
   /** The caret. In a selection, the end that moves. */
@@ -35,7 +36,7 @@ export interface UserPresenceInfo {
 
 /**
  * `userUpdated`: a user arrived, changed name, status or data, or cleared a cursor. `cursorMoved`: a cursor
- * was set, or an edit shifted it. Both tell of the local user too.
+ * was set, shifted by an edit, or renamed by its editor. Both tell of the local user too.
  */
 export type AwarenessEvent =
   | { type: 'userUpdated'; user: UserPresenceInfo }

@@ -1,12 +1,14 @@
 import { Emitter } from '../base/emitter.ts'
 import { logError, type ReportError } from '../base/errors.ts'
 import { colorOf } from './color.ts'
+import { labelOf } from './editor-fields.ts'
 import { sameCursor } from './pins.ts'
 import { encodePresence } from './presence-codec.ts'
 import {
   type AwarenessEvent,
   type Cursor,
   type CursorInfo,
+  type EditorState,
   NO_FIELDS,
   type Place,
   type PresenceState,
@@ -125,9 +127,9 @@ export class Roster {
   }
 
   #describeCursor(peerId: string, state: PresenceState, documentId: string, cursor: Cursor): CursorInfo {
-    const { userId, name: userName } = state
+    const { name: userName, color } = labelOf(state, state.places.get(documentId)?.editor)
     const { anchor, head } = this.texts.get(documentId)?.locate(cursor) ?? cursor
-    const info = { peerId, userId, userName, documentId, position: head, color: colorOf(userId) }
+    const info = { peerId, userId: state.userId, userName, documentId, position: head, color }
     if (anchor === head) return info
     return { ...info, selectionStart: Math.min(anchor, head), selectionEnd: Math.max(anchor, head) }
   }
@@ -140,8 +142,9 @@ export class Roster {
     if (!before || lostCursor || !sameProfile(before, after)) {
       events.push({ type: 'userUpdated', user: this.describeUser(peerId, after) })
     }
-    for (const [documentId, { cursor }] of after.places) {
-      if (!cursor || cursor === before?.places.get(documentId)?.cursor) continue
+    for (const [documentId, { cursor, editor }] of after.places) {
+      const old = before?.places.get(documentId)
+      if (!cursor || (cursor === old?.cursor && sameLabel(after, old.editor, editor))) continue
       const info = this.#describeCursor(peerId, after, documentId, cursor)
       this.#lastSeen.set(cursor, whereIs(info))
       events.push({ type: 'cursorMoved', cursor: info })
@@ -152,6 +155,10 @@ export class Roster {
 
 function whereIs({ position, selectionStart, selectionEnd }: CursorInfo): string {
   return `${position} ${selectionStart} ${selectionEnd}`
+}
+
+function sameLabel(state: PresenceState, a: EditorState | undefined, b: EditorState | undefined): boolean {
+  return a === b || JSON.stringify(labelOf(state, a)) === JSON.stringify(labelOf(state, b))
 }
 
 function sameProfile(a: PresenceState, b: PresenceState): boolean {

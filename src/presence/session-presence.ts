@@ -80,7 +80,7 @@ export class SessionPresence {
   shareAwareness(id: string, awareness: YAwareness): void {
     const text = this.#roster.texts.get(id)
     if (!text) return
-    const bridge = new EditorBridge(id, awareness, this.#roster, text, this.#options.report)
+    const bridge = new EditorBridge(id, awareness, this.#roster, text, this.#options)
     this.#bridges.set(id, bridge)
     bridge.showAll()
   }

@@ -57,29 +57,55 @@ function holdsText(type: unknown): type is Y.Text | Y.XmlFragment {
   return type instanceof Y.Text || type instanceof Y.XmlFragment
 }
 
-function textsIn(node: unknown): Y.Text[] {
-  if (node instanceof Y.Text) return [node]
-  return node instanceof Y.XmlFragment ? node.toArray().flatMap(textsIn) : []
+/** Part of a shared type: `characters` of text from `index` on, or with none, the place before a node or at the end. */
+interface Stretch {
+  readonly type: unknown
+  readonly index: number
+  readonly characters: number
+  readonly takesCaret: boolean
 }
 
-function countIn(node: unknown): number {
-  return textsIn(node).reduce((count, text) => count + text.length, 0)
+/** In the order of reading. Lexical nests its paragraphs in an `XmlText`, and ProseMirror in a fragment. */
+function* stretchesOf(type: unknown): Generator<Stretch> {
+  if (!holdsText(type)) return
+  if (type instanceof Y.Text && !(type instanceof Y.XmlText)) {
+    yield { type, index: 0, characters: type.length, takesCaret: true }
+    return
+  }
+  let index = 0
+  for (let item = firstItem(type); item; item = item.right) {
+    if (item.deleted || !item.countable) continue
+    const takesCaret = item.content instanceof Y.ContentString
+    yield { type, index, characters: takesCaret ? item.length : 0, takesCaret }
+    if (item.content instanceof Y.ContentType) yield* stretchesOf(item.content.type)
+    index += item.length
+  }
+  yield { type, index, characters: 0, takesCaret: index === 0 && type instanceof Y.Text }
 }
 
-function pinAt(root: Y.Text | Y.XmlFragment, position: number): Y.RelativePosition | undefined {
+function countIn(root: unknown): number {
+  let count = 0
+  for (const { characters } of stretchesOf(root)) count += characters
+  return count
+}
+
+function pinAt(root: unknown, position: number): Y.RelativePosition | undefined {
   let rest = position
-  for (const text of textsIn(root)) {
-    if (rest <= text.length) return Y.createRelativePositionFromTypeIndex(text, rest)
-    rest -= text.length
+  for (const { type, index, characters, takesCaret } of stretchesOf(root)) {
+    if (takesCaret && rest <= characters)
+      return Y.createRelativePositionFromTypeIndex(type as Y.Text, index + rest)
+    rest -= characters
   }
   return undefined
 }
 
-function countBefore(type: { parent: unknown }, index: number): number {
-  const children: unknown[] = type instanceof Y.XmlFragment ? type.slice(0, index) : []
-  let count = type instanceof Y.Text ? index : children.reduce<number>((sum, node) => sum + countIn(node), 0)
-  for (let node = type; node.parent instanceof Y.XmlFragment; node = node.parent) {
-    for (let left = (node as Y.XmlElement).prevSibling; left; left = left.prevSibling) count += countIn(left)
+function countBefore(target: { parent: unknown }, targetIndex: number): number {
+  let root = target
+  while (root.parent instanceof Y.XmlFragment || root.parent instanceof Y.XmlText) root = root.parent
+  let count = 0
+  for (const { type, index, characters } of stretchesOf(root)) {
+    if (type === target && targetIndex <= index + characters) return count + targetIndex - index
+    count += characters
   }
   return count
 }

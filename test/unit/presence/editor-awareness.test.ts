@@ -66,7 +66,7 @@ test('a peer goes with its link, and is back with an unchanged state', async () 
   ])
 })
 
-test('other fields travel, but a peer’s own name and colour fields do not', async () => {
+test('other fields travel, but a name or colour that is unfit does not', async () => {
   const { room, ada, myEditor, seenByBob } = await twoEditors()
   myEditor.setLocalState({ tool: 'pen', user: { name: 5, color: 'red;position:fixed', avatar: 'cat' } })
   await room.tick()
@@ -76,6 +76,77 @@ test('other fields travel, but a peer’s own name and colour fields do not', as
     cursor: null,
     user: { name: 'ada', color, colorLight: `${color}33`, avatar: 'cat' },
   })
+})
+
+test('the name and colour that an editor gives its user reach peers, in that document', async () => {
+  const { room, ada, bob, myEditor, seenByBob } = await twoEditors()
+  ada.awareness.setCursor('notes', 2)
+  await room.tick()
+  myEditor.setLocalStateField('user', { name: 'Countess', color: '#30bced' })
+  await room.tick()
+  const label = { userName: 'Countess', color: '#30bced', position: 2 }
+  expect(seenByBob().user).toEqual({ name: 'Countess', color: '#30bced', colorLight: '#30bced33' })
+  expect(bob.awareness.getCursors('notes')).toMatchObject([label])
+  expect(bob.events.at(-1)).toMatchObject({ type: 'cursorMoved', cursor: label })
+  expect(bob.awareness.getUsers()[1].name).toBe('ada')
+
+  // A new name for the session wins, and moving the cursor changes nothing of it.
+  ada.awareness.setUserName('Ada L')
+  ada.awareness.setCursor('notes', 3)
+  await room.tick()
+  await room.tick()
+  expect(seenByBob()).toMatchObject({ user: { name: 'Ada L', color: '#30bced' }, cursor: { head: {} } })
+  expect(room.errors).toEqual([])
+})
+
+test.each([
+  ['blue', true],
+  ['#f00', true],
+  ['rgb(1, 2, 3)', true],
+  ['hsl(120 50% 50% / 0.5)', true],
+  ['url(x)', false],
+  ['red}', false],
+  ['red\n', false],
+  ['', false],
+  [7, false],
+])('the colour %j reaches editors: %s', async (color, passes) => {
+  const { room, ada, bob, myEditor, seenByBob } = await twoEditors()
+  ada.awareness.setCursor('notes', 2)
+  myEditor.setLocalStateField('user', { name: 'two\nlines', color, colorLight: color })
+  await room.tick()
+  const own = ada.awareness.getLocalColor()
+  const colors = passes ? { color, colorLight: color } : { color: own, colorLight: `${own}33` }
+  expect(seenByBob().user).toEqual({ name: 'ada', ...colors })
+  expect(bob.awareness.getCursors('notes')).toMatchObject([{ userName: 'ada', color: own }])
+})
+
+test('a user of nulls, as Tiptap writes by default, is the session’s user', async () => {
+  const { room, ada, myEditor, seenByBob } = await twoEditors()
+  myEditor.setLocalStateField('user', { name: null, color: null })
+  await room.tick()
+  const user = { name: 'ada', color: ada.awareness.getLocalColor() }
+  expect([myEditor.getLocalState().user, seenByBob().user]).toMatchObject([user, user])
+})
+
+test('Monaco’s selection is a cursor, both ways, and an app’s own selection is not', async () => {
+  const { room, ada, bob, mine, theirs, myEditor, seenByBob } = await twoEditors()
+  ada.awareness.setCursor('notes', 1)
+  await room.tick()
+  expect(indexOf(seenByBob().selection.head, theirs)).toBe(1)
+  myEditor.setLocalStateField('selection', caretAt(mine.ytext, 4))
+  await room.tick()
+  expect(bob.positions()).toEqual({ ada: 4 })
+  ada.awareness.setCursor('notes', 8)
+  await room.tick()
+  expect(indexOf(seenByBob().selection.head, theirs)).toBe(8)
+  ada.awareness.clearCursor('notes')
+  await room.tick()
+  expect([bob.positions(), seenByBob().selection]).toEqual([{}, null])
+
+  myEditor.setLocalStateField('selection', ['shape'])
+  ada.awareness.setCursor('notes', 2)
+  await room.tick()
+  expect([bob.positions(), seenByBob().selection]).toEqual([{ ada: 2 }, ['shape']])
 })
 
 test.each([
