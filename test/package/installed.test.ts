@@ -71,7 +71,7 @@ describe.for(Object.keys(apps))("installed from %s, the README's example syncs t
 
 describe('two browsers meet over Nostr', () => {
   /** The README's example, with a relay in place of its server, and the key that this needs. */
-  async function nostrPage(from: string, nostrFrom: string) {
+  async function nostrPage(from: string | undefined, nostrFrom: string) {
     return readmePage((await startRealRelay()).url, from)
       .replace('<script type="module">', `$&import { nostr } from '${nostrFrom}'`)
       .replace(/'ws:[^']+'/, 'nostr([$&])')
@@ -79,7 +79,7 @@ describe('two browsers meet over Nostr', () => {
   }
 
   test.for(['dev', 'preview'] as const)('in a bare Vite app, under vite %s', async (command) => {
-    writeFileSync(join(app, 'index.html'), await nostrPage('reconverge', 'reconverge/nostr'))
+    writeFileSync(join(app, 'index.html'), await nostrPage(undefined, 'reconverge/nostr'))
     // Otherwise Vite finds the new import late, and reloads the page in the middle of the test.
     rmSync(join(app, 'node_modules/.vite'), { recursive: true, force: true })
     if (command === 'preview')

@@ -1,10 +1,10 @@
 import { Compartment, EditorState, type Extension, Prec, StateEffect, Transaction } from '@codemirror/state'
 import { EditorView, keymap, ViewPlugin } from '@codemirror/view'
 import { yCollab, ySyncAnnotation, ySyncFacet } from 'y-codemirror.next'
-import type * as Y from 'yjs'
 import { invalidArgument } from '../../base/arguments.ts'
 import { SdkError } from '../../base/errors.ts'
 import type { TextDoc } from '../../documents/text/text-doc.ts'
+import { takeUndoStep } from '../undo-caret.ts'
 import { exactLines } from './line-ends.ts'
 
 /**
@@ -73,16 +73,8 @@ function lifeCycle(doc: TextDoc): Extension {
 function ownUndo(doc: TextDoc): Extension {
   const command = (step: 'undo' | 'redo') => (view: EditorView) => {
     if (!doc.view.isEditable) return true
-    let caret: number | undefined
-    const findCaret = ({ delta }: Y.YTextEvent): void => {
-      caret ??= delta.reduce((end, { retain, insert }) => end + (retain ?? String(insert ?? '').length), 0)
-    }
-    doc.ytext.observe(findCaret)
-    doc[step]()
-    doc.ytext.unobserve(findCaret)
-    if (caret !== undefined) {
-      view.dispatch({ selection: { anchor: Math.min(caret, view.state.doc.length) }, scrollIntoView: true })
-    }
+    const anchor = takeUndoStep(doc, step)
+    if (anchor !== undefined) view.dispatch({ selection: { anchor }, scrollIntoView: true })
     return true
   }
   const [undo, redo] = [command('undo'), command('redo')]

@@ -2,11 +2,17 @@ import { history, historyKeymap, standardKeymap } from '@codemirror/commands'
 import { EditorView, keymap } from '@codemirror/view'
 import { createCollaborativeClients, generateKey, readOnlyKey } from 'reconverge'
 import { bindCodeMirror } from 'reconverge/codemirror'
+import { bindTextarea } from 'reconverge/textarea'
 import { yCollab } from 'y-codemirror.next'
 import { openProseMirror } from './recipes/prosemirror.js'
-import { bindTextarea } from './recipes/textarea.js'
 
-export { bindCodeMirror }
+export { bindCodeMirror, bindTextarea }
+
+const field = (tag: string) => (parent, session) => {
+  const doc = session.openTextDoc('doc')
+  const box = parent.appendChild(document.createElement(tag))
+  return { doc, box, unbind: bindTextarea(box, doc) }
+}
 
 const EDITORS = {
   codemirror(parent, session) {
@@ -23,10 +29,8 @@ const EDITORS = {
   async prosemirror(parent, session) {
     return { view: await openProseMirror(parent, session, 'doc'), doc: session.openYDoc('doc') }
   },
-  async textarea(parent, session) {
-    await bindTextarea(parent.appendChild(document.createElement('textarea')), session, 'doc')
-    return { doc: session.openTextDoc('doc') }
-  },
+  textarea: field('textarea'),
+  input: field('input'),
 }
 
 /** Two writers and a reader, as the globals `ada`, `bob` and `eve`, each with an editor under that id. */

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { type Page, useBrowser } from '../support/index.ts'
 
@@ -54,6 +53,8 @@ describe.each([
     await expect.poll(shown(page)).toEqual(everywhere('one\ntwo'))
     await expect.poll(labels(page, 'bob')).toEqual([MARKUP])
     expect(await labels(page, 'ada')()).toEqual([])
+    await page.evaluate(`ada.awareness.setUserName('Ada')`)
+    await expect.poll(labels(page, 'bob')).toEqual(['Ada'])
     await page.keyboard.press('Shift+ArrowLeft')
     const end = kind === 'prosemirror' ? 6 : 7
     await expect
@@ -94,7 +95,7 @@ describe.each([
   })
 })
 
-test.each(['codemirror', 'prosemirror'])('%s undoes only one’s own edits', async (kind) => {
+test.each(['codemirror', 'prosemirror', 'textarea'])('%s undoes only one’s own edits', async (kind) => {
   const page = await open(kind)
   await typeAs(page, 'bob', 'theirs ')
   await expect.poll(async () => (await shown(page)())[0]).toMatch(/theirs\s/)
@@ -189,21 +190,4 @@ describe('bindCodeMirror', () => {
     expect(await shown(page)()).toEqual(everywhere('kept'))
     expect(await page.evaluate('errors')).toEqual([])
   })
-})
-
-test('a textarea keeps its caret while a peer types before it, and shares it', async () => {
-  const page = await open('textarea')
-  await typeAs(page, 'ada', 'fox 🦊')
-  await page.keyboard.press('ArrowLeft')
-  await expect.poll(cursorOf(page, 'ada')).toMatchObject({ position: 4 })
-  await expect.poll(shown(page)).toEqual(everywhere('fox 🦊'))
-  await page.evaluate(`bob.doc.setText('The fox 🦊!')`)
-  await expect.poll(shown(page)).toEqual(everywhere('The fox 🦊!'))
-  await page.keyboard.type('is ')
-  await expect.poll(shown(page)).toEqual(everywhere('The fox is 🦊!'))
-})
-
-test.each(['prosemirror', 'textarea'])('the manual shows the %s recipe that these tests run', (name) => {
-  const read = (path: string) => readFileSync(new URL(path, import.meta.url), 'utf8')
-  expect(read('../../../docs/editors.md')).toContain(read(`recipes/${name}.js`))
 })

@@ -23,6 +23,8 @@ export interface BundleOptions {
   minify?: boolean
   /** False lets a worker import `page.js` too: Vite's preloading needs a document. */
   modulePreload?: boolean
+  /** Vite's `resolve.alias`. */
+  alias?: Record<string, string>
 }
 
 /** Serves files from memory on a free loopback port. */
@@ -45,7 +47,7 @@ export async function serveFiles(files: Map<string, string | Uint8Array>): Promi
 
 /** Serves an empty page with the globals `reconverge` and `Y`, which sets `pageReady` once they are there. */
 export async function serveBundle(options: BundleOptions = {}): Promise<Site> {
-  const { entries = [], sdk = true, minify = false, modulePreload } = options
+  const { entries = [], sdk = true, minify = false, modulePreload, alias } = options
   const script = [
     sdk ? `import * as reconverge from 'reconverge'; window.reconverge = reconverge` : '',
     `import * as Y from 'yjs'; window.Y = Y`,
@@ -60,6 +62,7 @@ export async function serveBundle(options: BundleOptions = {}): Promise<Site> {
     root: ROOT,
     configFile: false,
     logLevel: 'error',
+    resolve: { alias },
     plugins: [
       fromSource(),
       {

@@ -3,15 +3,20 @@ import { join } from 'node:path'
 import { expect } from 'vitest'
 import { ROOT } from '../../../scripts/lib/entries.js'
 
-/** A page that runs the README's first example, changed only in its addresses. */
-export function readmePage(signaling: string, from = 'reconverge'): string {
+/** The README's first example, changed only in its addresses. `from` is the single file, if there is no bundler. */
+export function readmeExample(signaling: string, from?: string): string {
   const blocks = readFileSync(join(ROOT, 'README.md'), 'utf8').matchAll(/^```(?:js|ts)\r?\n(.*?)^```/gms)
   const example = [...blocks].map(([, code]) => code).find((code) => code.includes('new Client('))
   expect(example).toMatch(/'ws:\/\/[^']+'/)
+  const code = example.replace(/'ws:\/\/[^']+'/, `'${signaling}'`)
+  return from ? code.replace(/'reconverge[^']*'/g, `'${from}'`) : code
+}
+
+export function readmePage(signaling: string, from?: string): string {
   return `<!doctype html><html lang="en"><meta charset="utf-8"><title>App</title><link rel="icon" href="data:,">
     <body>
     <script type="module">
-      ${example.replace(/'ws:\/\/[^']+'/, `'${signaling}'`).replace(`'reconverge'`, `'${from}'`)}
+      ${readmeExample(signaling, from)}
       window.exampleHasRun = true
     </script></html>`
 }

@@ -1,0 +1,3 @@
+export default {
+  resolve: { alias: { 'monaco-editor/esm/vs': 'monaco-editor' } },
+}
