@@ -1,4 +1,4 @@
-import { deflateSync, Inflate } from 'fflate'
+import { deflateSync, Inflate, inflateSync } from 'fflate'
 import { Reader, Writer } from './binary.ts'
 import { toSdkError } from './errors.ts'
 import type { Runtime } from './runtime.ts'
@@ -13,6 +13,8 @@ const WORTHWHILE_RATIO = 0.72
 const RANDOM_TOLERANCE = 0.03
 /** Deflate expands at most about 1,032-fold, so one step can overshoot a declared size by 4 MB at most. */
 const INFLATE_STEP_BYTES = 4096
+/** Up to this much memory is taken on the word of the declared length alone. */
+const MAX_UNPROVEN_BYTES = 64 * 1024
 /** Below this, setting up the platform's inflate takes longer than it saves. */
 const MIN_NATIVE_BYTES = 8192
 
@@ -50,19 +52,30 @@ function looksRandom(sample: Uint8Array): boolean {
 export function decompress(packed: Uint8Array, maxBytes: number): Uint8Array {
   const reader = new Reader(packed, 'Compressed data')
   const declared = reader.uint(maxBytes)
+  let output: Uint8Array
+  try {
+    // One spare byte shows data that is longer than it declares.
+    output =
+      reader.remaining <= INFLATE_STEP_BYTES && declared <= MAX_UNPROVEN_BYTES
+        ? inflateSync(reader.rest(), { out: new Uint8Array(declared + 1) })
+        : inflateInSteps(reader, declared)
+  } catch (cause) {
+    throw toSdkError('SerializationError', 'Compressed data is malformed', cause)
+  }
+  if (output.length === declared) return output
+  throw reader.malformed(`it is ${output.length > declared ? 'longer' : 'shorter'} than it declares`)
+}
+
+/** Takes memory only as the data proves its length. Setting that up costs several times what a small input does. */
+function inflateInSteps(reader: Reader, declared: number): Uint8Array {
   const output = new Writer()
   const inflate = new Inflate((chunk) => {
     if (output.length + chunk.length > declared) throw reader.malformed('it is longer than it declares')
     output.raw(chunk)
   })
-  try {
-    while (reader.remaining > 0) {
-      inflate.push(reader.raw(Math.min(INFLATE_STEP_BYTES, reader.remaining)), reader.remaining === 0)
-    }
-  } catch (cause) {
-    throw toSdkError('SerializationError', 'Compressed data is malformed', cause)
+  while (reader.remaining > 0) {
+    inflate.push(reader.raw(Math.min(INFLATE_STEP_BYTES, reader.remaining)), reader.remaining === 0)
   }
-  if (output.length !== declared) throw reader.malformed('it is shorter than it declares')
   return output.finish()
 }
 
