@@ -55,6 +55,12 @@ export class OpenDocuments {
     return [...this.#open.keys()]
   }
 
+  /** The document's handle, if it is open and shows what is stored. */
+  loadedHandle(id: string): DocumentHandle | undefined {
+    const opened = this.#open.get(id)
+    return opened?.lease?.isLoaded && !this.#loading.has(opened) ? opened.handle : undefined
+  }
+
   get isLoading(): boolean {
     return this.#loading.size > 0
   }

@@ -30,6 +30,8 @@ export type SessionEvent =
   | { type: 'documentClosed'; documentId: string }
   /** A document got its first content, here or from a peer. */
   | { type: 'documentAdded'; documentId: string }
+  /** A document was edited, open or not, here or elsewhere. One event stands for all its edits of 100 ms. */
+  | { type: 'documentChanged'; documentId: string }
   | { type: 'documentDeleted'; documentId: string }
   /** A peer has the same history and other content. `session.mend` ends that. */
   | { type: 'documentDiverged'; documentId: string; peerId: string }

@@ -4,6 +4,7 @@ import type { Cancel } from '../base/runtime.ts'
 import { SessionPresence } from '../presence/session-presence.ts'
 import type { DocumentStore, StoreEvent } from '../storage/document-store.ts'
 import type { Access } from './access.ts'
+import { ChangedDocuments } from './changed-documents.ts'
 import type { ClientSettings } from './client-config.ts'
 import type { ClientNetwork } from './client-network.ts'
 import { progressOf, whenSaved } from './guarantees.ts'
@@ -42,6 +43,7 @@ export class SessionState {
   mailboxes: SessionMailboxes | undefined
   readonly #unlock: SessionUnlock
   readonly #room: SessionRoom
+  readonly #changed: ChangedDocuments
   readonly #onClose: Cancel[] = []
   #isOnline = false
   #wasHinted = false
@@ -55,6 +57,9 @@ export class SessionState {
     this.client = client
     this.readOnly = 'credentials' in access && access.credentials.readOnly
     this.events = new Emitter(report)
+    this.#changed = new ChangedDocuments(runtime, (documentId) =>
+      emit({ type: 'documentChanged', documentId }),
+    )
     this.status = new StatusTracker(() => this.#computeStatus())
     this.status.changes.subscribe((status) => emit({ type: 'status', status }))
     const publish = (): void => this.network?.overlay.publishPresence()
@@ -149,6 +154,7 @@ export class SessionState {
       `Session ${quote(this.id)} is closed. Create it again to use it`,
     )
     this.events.clear()
+    this.#changed.close()
     this.documents.closeAll(this.#closed)
     this.#isOnline = false
     this.network?.close()
@@ -204,7 +210,9 @@ export class SessionState {
     if (event.type === 'status') this.status.check()
     else if (event.type === 'error') this.report(event.error)
     else if (event.type === 'added') this.emit({ type: 'documentAdded', documentId: event.id })
+    else if (event.type === 'changed' && this.events.hasListeners) this.#changed.add(event.id)
     else if (event.type === 'deleted') {
+      this.#changed.forget(event.id)
       this.documents.onDeleted(event.id, event.source === 'storage')
       this.emit({ type: 'documentDeleted', documentId: event.id })
     }

@@ -18,6 +18,7 @@ import type { DocumentKind } from '../replica/kinds.ts'
 import { exportStore, importStore } from '../storage/backup.ts'
 import { whenCaughtUp } from './catch-up.ts'
 import { whenSynced } from './guarantees.ts'
+import { checkIds, type DocumentContent, readDocuments } from './read-documents.ts'
 import type { PeerInfo, SessionEvent, SessionStatus } from './session-events.ts'
 import type { SessionState } from './session-state.ts'
 import { SyncManager } from './sync-manager.ts'
@@ -147,6 +148,17 @@ export class Session {
         const info = store.info(id)
         return info && !info.deleted ? [{ id, kind: info.kinds[0] ?? 'yjs' }] : []
       })
+  }
+
+  /**
+   * Reads documents without opening them, unsaved edits included: those of `ids` in their order, or else all that
+   * `listDocuments` gives. Ids that are deleted or have no content here are left out. If a document can't be read,
+   * the others still come, and the loop then throws a `StorageError`.
+   */
+  readDocs(ids?: Iterable<string>): AsyncIterableIterator<DocumentContent> {
+    this.#state.checkOpen()
+    const given = ids === undefined ? undefined : checkIds(ids)
+    return readDocuments(this.#state, async () => given ?? (await this.listDocuments()).map(({ id }) => id))
   }
 
   peers(): PeerInfo[] {

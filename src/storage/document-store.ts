@@ -8,6 +8,7 @@ import type { DocumentKind } from '../replica/kinds.ts'
 import type { LocalChange } from '../replica/local-change.ts'
 import type { Replica } from '../replica/replica.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
+import type { RecordSource } from './batch-reader.ts'
 import { hasGarbage } from './chores.ts'
 import { Compactor } from './compactor.ts'
 import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
@@ -49,6 +50,11 @@ export class DocumentStore {
   readonly pacer: Pacer
   /** Every edit and deletion made on this device, as it is made and whether or not it has been saved. */
   readonly localChanges: Emitter<LocalChange> = new Emitter((error) => this.#context.report(error))
+  /** For reading closed documents without loading them. */
+  readonly records: RecordSource = {
+    getMany: (keys, maxBytes) => this.#adapter.getMany(keys, maxBytes),
+    keysOf: (id) => this.#documents.get(id)?.restingKeys,
+  }
   readonly #options: StoreOptions
   readonly #context: DocumentContext
   readonly #adapter: GuardedAdapter

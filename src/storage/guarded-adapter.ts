@@ -1,4 +1,5 @@
 import { SdkError } from '../base/errors.ts'
+import { getMany } from './adapters/get-many.ts'
 import { PendingCalls } from './adapters/pending-calls.ts'
 import type { StorageAdapter } from './adapters/storage-adapter.ts'
 
@@ -18,6 +19,10 @@ export class GuardedAdapter implements StorageAdapter {
 
   async get(key: string): Promise<Uint8Array | undefined> {
     return this.#adapter().get(key)
+  }
+
+  async getMany(keys: readonly string[], maxBytes: number): Promise<Map<string, Uint8Array>> {
+    return getMany(this.#adapter(), keys, maxBytes)
   }
 
   async keys(prefix: string): Promise<string[]> {

@@ -8,6 +8,8 @@ export type StoreEvent =
   | { type: 'leafChanged'; id: string }
   /** A document got its first content. Not sent for those that were stored already at the start. */
   | { type: 'added'; id: string }
+  /** A document was edited, here or elsewhere. Not sent for a load or a compaction. */
+  | { type: 'changed'; id: string }
   | { type: 'deleted'; id: string; source: 'app' | 'peer' | 'storage' }
   | { type: 'status' }
   | { type: 'error'; error: SdkError }

@@ -1,4 +1,4 @@
-import { NO_BYTES } from '../base/bytes.ts'
+import { equalBytes, NO_BYTES } from '../base/bytes.ts'
 import type { SdkError } from '../base/errors.ts'
 import { type DocumentKind, kindsOf } from '../replica/kinds.ts'
 import type { LocalChange } from '../replica/local-change.ts'
@@ -87,6 +87,12 @@ export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactab
     return this.refusal || this.unreadKeys().length > 0 ? undefined : this.#log
   }
 
+  /** Its keys, while it is not in memory and their records add up to all of it. */
+  get restingKeys(): readonly string[] | undefined {
+    const isPlain = this.#isTrusted && !this.#summary?.isWaiting && this.skipped.length === 0
+    return isPlain && !this.#log && !this.isDeleted ? this.keys : undefined
+  }
+
   unreadKeys(): string[] {
     if (this.isDeleted) return []
     return this.keys.filter((key) => !this.#log?.has(key) && !this.skipped.includes(key))
@@ -138,7 +144,9 @@ export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactab
       // A replica that nothing has changed yet will be exactly what these records add up to.
       const isPristine =
         !this.#log || (this.#log.replica.isEmpty && !this.#log.hasUnsaved && this.#writes === 0)
-      this.#changed(isPristine ? stored : undefined, 'storage')
+      // Another tab's compaction changes keys and not the leaf. Without a leaf to go by, loading will tell.
+      const isOther = !equalBytes(stored?.leaf ?? NO_BYTES, this.#summary?.leaf ?? NO_BYTES)
+      this.#changed(isPristine ? stored : undefined, 'storage', isPristine && stored && isOther)
     }
   }
 
@@ -202,20 +210,22 @@ export class StoredDocument implements LogOwner, Saveable, LoadTarget, Compactab
       this.wasEditedHere ||= isLocal
       // Sync must hear of it before the app does, whose listeners may edit again or go offline.
       if (isLocal) this.#context.onLocalChange({ type: 'edit', id: this.id, change })
-      this.#changed(undefined, 'edit')
+      this.#changed(undefined, 'edit', !change.changes.isEmpty)
       this.#context.needsSave(this, isLocal)
-    } else if (!this.#isTrusted) this.#changed(undefined, 'storage')
+    } else if (!this.#isTrusted) this.#changed(undefined, 'storage', !change.changes.isEmpty)
   }
 
-  #changed(trusted: Summary | undefined, cause: 'edit' | 'storage'): void {
+  #changed(trusted: Summary | undefined, cause: 'edit' | 'storage', hasNewContent = false): void {
     this.#summary = trusted
     this.#isTrusted = trusted !== undefined
     const { id } = this
     const events: StoreEvent[] = [{ type: 'leafChanged', id }]
+    const isNews = cause !== 'storage' || !this.#context.isStarting()
     if (!this.#isAnnounced && this.info) {
       this.#isAnnounced = true
-      if (cause !== 'storage' || !this.#context.isStarting()) events.push({ type: 'added', id })
+      if (isNews) events.push({ type: 'added', id })
     }
+    if (isNews && hasNewContent) events.push({ type: 'changed', id })
     this.#context.emit(events)
   }
 

@@ -42,6 +42,17 @@ export function ownStore(name: string, onConnectionLost: () => void): ForageStor
     description: `IndexedDB ${quote(name)}`,
     tabChannelName: `reconverge/${name}`,
     get: async (key) => toBytes(await (await forage()).getItem(key)),
+    async getMany(keys, maxBytes) {
+      const values = new Map<string, Uint8Array>()
+      let size = 0
+      await (await forage()).visitItems(keys, (key, value) => {
+        const bytes = toBytes(value)
+        if (bytes) values.set(key, bytes)
+        size += bytes?.length ?? 0
+        return size < maxBytes
+      })
+      return values
+    },
     set: async (key, value) => void (await (await forage()).setItem(key, value)),
     remove: async (key) => (await forage()).removeItem(key),
     keys: async (prefix) => (await forage()).keysWithPrefix(prefix),

@@ -32,6 +32,27 @@ export class IndexedDb {
     return this.#use(() => resultOf(this.#begin('readonly').get(key)))
   }
 
+  /**
+   * Shows `visit` the value of each key that has one, until it returns false. A cursor is about twice as fast as a
+   * request for each key, and unlike `getAll` it can stop before it has read more than fits in memory.
+   */
+  visit(keys: readonly string[], visit: (key: string, value: unknown) => boolean): Promise<void> {
+    return this.#use(async () => {
+      // The next key is at the end.
+      const left = [...keys].sort().reverse()
+      if (left.length === 0) return
+      const request = this.#begin('readonly').openCursor(IDBKeyRange.bound(left.at(-1), left[0]))
+      for (let cursor = await resultOf(request); cursor; cursor = await resultOf(request)) {
+        const key = cursor.key as string
+        while ((left.at(-1) as string) < key) left.pop()
+        // The browser reads ahead only while `continue` is given no key.
+        if (left.at(-1) !== key) cursor.continue(left.at(-1))
+        else if (visit(key, cursor.value)) cursor.continue()
+        else return
+      }
+    })
+  }
+
   /** Resolves once the transaction in which `change` ran is committed. */
   write(change: (store: IDBObjectStore) => void): Promise<void> {
     return this.#use(() => {

@@ -3,8 +3,9 @@ import type { IndexedDb } from './indexed-db.ts'
 
 const DRIVER_NAME = 'reconverge-indexeddb'
 
-/** A localforage instance that has our driver, and so can list a range of keys. */
+/** A localforage instance that has our driver, and so can list a range of keys and read many values at once. */
 export interface RangedForage extends LocalForage {
+  visitItems(keys: readonly string[], visit: (key: string, value: unknown) => boolean): Promise<void>
   keysWithPrefix(prefix: string): Promise<string[]>
 }
 
@@ -13,8 +14,10 @@ function databaseOf(forage: LocalForage): IndexedDb {
   return forage.config('database')
 }
 
-/** localforage asks every driver for all of these methods but the last. */
-const driver: LocalForageDriver & Pick<RangedForage, 'keysWithPrefix'> & ThisType<RangedForage> = {
+/** localforage asks every driver for all of these methods but the last two. */
+const driver: LocalForageDriver &
+  Pick<RangedForage, 'keysWithPrefix' | 'visitItems'> &
+  ThisType<RangedForage> = {
   _driver: DRIVER_NAME,
   // The database opens on first use. localforage would never try again after a failure here.
   _initStorage: async () => {},
@@ -49,6 +52,9 @@ const driver: LocalForageDriver & Pick<RangedForage, 'keysWithPrefix'> & ThisTyp
   },
   keysWithPrefix(prefix) {
     return databaseOf(this).keys(prefix)
+  },
+  visitItems(keys, visit) {
+    return databaseOf(this).visit(keys, visit)
   },
 }
 

@@ -1,6 +1,7 @@
-import { checkBytes, checkId, checkString, invalidArgument } from '../../base/arguments.ts'
+import { checkBytes, checkId, checkInteger, checkString, invalidArgument } from '../../base/arguments.ts'
 import { wrapError } from '../../base/errors.ts'
 import { appStore, type ForageStore, type LocalForageInstance, ownStore } from './forage-stores.ts'
+import { getMany } from './get-many.ts'
 import { PendingCalls } from './pending-calls.ts'
 import type { StorageAdapter } from './storage-adapter.ts'
 import { MARKER_PREFIX, WipeWatch } from './wipe-watch.ts'
@@ -41,6 +42,14 @@ export class LocalForageStorage implements StorageAdapter {
       return value
     }
     return this.#use(read).catch((error) => Promise.reject(Object.assign(error, { isValueLost })))
+  }
+
+  /** The values of those `keys` that have one. It stops once it has read `maxBytes`, and leaves out the rest. */
+  async getMany(keys: readonly string[], maxBytes: number): Promise<Map<string, Uint8Array>> {
+    if (!Array.isArray(keys)) throw invalidArgument('keys', 'an array', keys)
+    for (const key of keys) checkString('Each of keys', key)
+    if (maxBytes !== Infinity) checkInteger('maxBytes', maxBytes, 1)
+    return this.#use(() => getMany(this.#store, keys, maxBytes))
   }
 
   async set(key: string, value: Uint8Array): Promise<void> {

@@ -8,6 +8,11 @@ export interface StorageAdapter {
    * `isValueLost` is true: the key is then removed, and a peer or a backup supplies what it held.
    */
   get(key: string): Promise<Uint8Array | undefined>
+  /**
+   * Reads many values faster than `get` would, for `readDocs`. The keys are distinct, and in any order. Missing keys
+   * are left out. To save memory, it should stop once it has read `maxBytes`, and leave out the rest.
+   */
+  getMany?(keys: readonly string[], maxBytes: number): Promise<Map<string, Uint8Array>>
   /** Resolves once the value would survive a crash of this process, also if an earlier write failed. */
   set(key: string, value: Uint8Array): Promise<void>
   remove(key: string): Promise<void>

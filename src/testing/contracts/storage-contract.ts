@@ -64,6 +64,25 @@ const RULES: Record<string, (storage: StorageAdapter) => Promise<void>> = {
     }
     expectEqual('The keys', [...(await storage.keys(''))].sort(), [...AWKWARD_KEYS].sort())
   },
+  async 'getMany, if there is one, gives the values of exactly those keys that have one'(storage) {
+    if (!storage.getMany) return
+    for (const [index, key] of AWKWARD_KEYS.entries()) await storage.set(key, pattern(4, index))
+    const wanted = AWKWARD_KEYS.filter((_, index) => index % 3 !== 1)
+    const values = await storage.getMany(['missing', ...wanted, '\uffff'], LARGE_BYTES)
+    expectEqual('The keys that were read', [...values.keys()].sort(), [...wanted].sort())
+    for (const [key, value] of values) {
+      expectEqual(`The value of "${key}"`, value, pattern(4, AWKWARD_KEYS.indexOf(key)))
+      value.fill(0)
+      expectEqual(
+        `The stored value of "${key}"`,
+        await storage.get(key),
+        pattern(4, AWKWARD_KEYS.indexOf(key)),
+      )
+    }
+    expectEqual('The number of values for no keys', (await storage.getMany([], LARGE_BYTES)).size, 0)
+    if ((await storage.getMany(wanted, 1)).size === 0)
+      throw broken('getMany should read a value, however large')
+  },
   async 'calls made at once all take effect'(storage) {
     const keys = Array.from({ length: 100 }, (_, index) => `key ${index}`)
     await Promise.all(keys.map((key, index) => storage.set(key, pattern(16, index))))

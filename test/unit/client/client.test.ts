@@ -110,7 +110,8 @@ describe('sessions', () => {
     await a.session.deleteDoc('notes')
     await Promise.all([a.session.disconnect(), a.session.disconnect(), pass(100)])
 
-    expect(a.events.filter(({ type }) => type !== 'status')).toEqual([
+    // These two are coalesced, so their place in the story depends on timing.
+    expect(a.events.filter(({ type }) => type !== 'status' && type !== 'documentChanged')).toEqual([
       { type: 'connected' },
       { type: 'peerJoined', peerId: b.id, userName: 'Bo' },
       ...['Opened', 'Added', 'Closed', 'Deleted'].map((what) => ({
