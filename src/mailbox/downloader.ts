@@ -7,7 +7,7 @@ import type { LinkContext } from './context.ts'
 import type { News } from './conversation.ts'
 import { Coverage } from './coverage.ts'
 import { mergedRecord, type Part, partOf } from './ledger.ts'
-import { applyInAnyOrder, LocalCopy, withCopy } from './local-copy.ts'
+import { LocalCopy, withCopy } from './local-copy.ts'
 import { MAX_KNOWN_RECORDS, recordId } from './protocol.ts'
 import { type Entry, isGenuine, isVouchedFor, openRecord } from './record.ts'
 
@@ -190,7 +190,7 @@ export class Downloader {
     try {
       part = partOf(entry)
       if (!entry.update) store.delete(entry.id, 'peer')
-      else if (!store.info(entry.id)?.deleted) applyInAnyOrder(replica, entry.update)
+      else if (!store.info(entry.id)?.deleted) replica.apply(entry.update, 'peer')
       return part
     } catch (cause) {
       if (part && cause instanceof SdkError && cause.code === 'LimitExceeded') throw cause

@@ -1,5 +1,4 @@
 import type { Replica } from '../replica/replica.ts'
-import type { Update } from '../replica/update.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import { Coverage } from './coverage.ts'
 import { encodeCoverage } from './encode-coverage.ts'
@@ -28,16 +27,6 @@ export class LocalCopy {
     const update = this.coverage.isTombstone ? undefined : encodeCoverage(this.#replica.doc, wanted)
     return { id: this.id, update }
   }
-}
-
-/**
- * Merged records have gaps, and may need each other in turns. Yjs can then leave edits waiting although all that
- * they need has come, so whatever waits is offered to it again as one update.
- */
-export function applyInAnyOrder(replica: Replica, update: Update): void {
-  const wasWaiting = replica.isWaiting
-  replica.apply(update, 'peer')
-  if (wasWaiting) for (const waiting of replica.waitingUpdates()) replica.apply(waiting, 'peer')
 }
 
 export function withCopy(store: DocumentStore, id: string, use: (copy: LocalCopy) => void): Promise<void> {

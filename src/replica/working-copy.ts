@@ -2,7 +2,7 @@ import * as Y from 'yjs'
 import { Changes } from './changes.ts'
 import { keepsHistory } from './kept-history.ts'
 import { applyUpdate, type DecodedUpdate, decodeTrusted, mergeUpdates, type Update } from './update.ts'
-import { clockOf, dropPendingUpdates, pendingUpdates } from './yjs-internals.ts'
+import { awaitedClients, clockOf, dropPendingUpdates, pendingUpdates } from './yjs-internals.ts'
 
 /** An update is parked only while this many times its size waits. A larger one is merged, which drops repeats. */
 const PARKING_RATIO = 8
@@ -43,8 +43,8 @@ export class WorkingCopy {
     }
     const parked = this.#unpark()
     const transaction = this.doc.transact((transaction) => {
-      applyUpdate(this.doc, update)
-      if (parked.length > 0) applyUpdate(this.doc, mergeUpdates(parked))
+      this.#apply(update)
+      if (parked.length > 0) this.#apply(mergeUpdates(parked))
       // After a remote transaction Yjs tidies formatting by deleting: an edit that nobody made.
       transaction.local = true
       return transaction
@@ -62,6 +62,20 @@ export class WorkingCopy {
       structs.every(({ id }) => id.clock > stateOf(id.client)) &&
       [...ds.clients].every(([client, ranges]) => ranges.every(({ clock }) => clock >= stateOf(client)))
     )
+  }
+
+  /**
+   * Where waiting edits have a gap, Yjs tries them again only once all of it is filled, although its start may
+   * be all that some of them need, and its end may need those. So we try them whenever an awaited client advances.
+   */
+  #apply(update: Update): void {
+    const { doc } = this
+    const awaited = awaitedClients(doc).map((client) => ({ client, clock: clockOf(doc, client) }))
+    applyUpdate(doc, update)
+    if (awaited.every(({ client, clock }) => clockOf(doc, client) === clock)) return
+    const pending = pendingUpdates(doc)
+    dropPendingUpdates(doc)
+    for (const waiting of pending) applyUpdate(doc, waiting)
   }
 
   #unpark(): Update[] {

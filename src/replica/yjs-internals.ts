@@ -58,6 +58,11 @@ export function pendingUpdates({ store }: Y.Doc): Update[] {
   return parts.flatMap((bytes) => (bytes ? [{ encoding: 2 as const, bytes }] : []))
 }
 
+/** The clients for whose later items the pending ones wait. */
+export function awaitedClients({ store }: Y.Doc): number[] {
+  return [...(store.pendingStructs?.missing.keys() ?? [])]
+}
+
 export function dropPendingUpdates({ store }: Y.Doc): void {
   store.pendingStructs = null
   store.pendingDs = null

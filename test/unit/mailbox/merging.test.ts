@@ -4,7 +4,6 @@ import * as Y from 'yjs'
 import { ClockRanges } from '../../../src/mailbox/clock-ranges.ts'
 import { Coverage } from '../../../src/mailbox/coverage.ts'
 import { encodeCoverage } from '../../../src/mailbox/encode-coverage.ts'
-import { applyInAnyOrder } from '../../../src/mailbox/local-copy.ts'
 import { Replica } from '../../../src/replica/replica.ts'
 import { SECOND, writeLine } from '../../scenarios/support/story.ts'
 import { noise, READER_KEY, startMailStory } from './support.ts'
@@ -119,7 +118,7 @@ test('any choice of updates can be encoded again exactly, and the parts add up t
       for (const wanted of groups.map(Coverage.union)) {
         const update = encodeCoverage(docs[0], wanted)
         expect(Coverage.ofUpdate(update).equals(wanted)).toBe(true)
-        applyInAnyOrder(replica, update)
+        replica.apply(update, 'peer')
       }
       const rebuilt = replica.doc
       const contents = (doc: Y.Doc) =>

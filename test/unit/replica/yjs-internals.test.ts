@@ -37,6 +37,7 @@ test('early items and deletions wait in the second encoding, and can be dropped'
   Y.applyUpdate(other, updates[0])
   for (const { bytes } of internals.pendingUpdates(late)) Y.applyUpdateV2(other, bytes)
   expect(other.getText('t').toString()).toBe('bc')
+  expect(internals.awaitedClients(late)).toEqual([source.clientID])
   internals.dropPendingUpdates(late)
   Y.applyUpdate(late, updates[0])
   expect(late.getText('t').toString()).toBe('ab')
