@@ -5,7 +5,7 @@ import type { DocumentHandle } from '../documents/document-handle.ts'
 import type { DocumentHost } from '../documents/document-view.ts'
 import { TextHandle } from '../documents/text/text-handle.ts'
 import type { SessionPresence } from '../presence/session-presence.ts'
-import { type DocumentKind, documentDeleted, kindMismatch } from '../replica/kinds.ts'
+import { type DocumentKind, documentDeleted, refusalToOpen } from '../replica/kinds.ts'
 import type { Update } from '../replica/update.ts'
 import { structsByClient } from '../replica/yjs-internals.ts'
 import { saveConflictCopy } from '../storage/conflict-copy.ts'
@@ -102,7 +102,7 @@ export class OpenDocuments {
     const { runtime, readOnly, report, presence, peerId } = this.#owner
     const store = this.#owner.store()
     const info = store instanceof Promise ? undefined : store.info(id)
-    const mismatch = info && !info.deleted && kindMismatch(id, kind, info.kinds)
+    const mismatch = info && !info.deleted && refusalToOpen(id, kind, info.kinds)
     if (mismatch) throw mismatch
 
     const lease = store instanceof Promise ? undefined : store.lease(id)
@@ -199,7 +199,7 @@ export class OpenDocuments {
     const info = store.info(id)
     const refusal = info?.deleted
       ? documentDeleted(id)
-      : (kindMismatch(id, view.kind, info?.kinds ?? []) ?? setAsideIfInConflict(opened, lease, store))
+      : (refusalToOpen(id, view.kind, info?.kinds ?? []) ?? setAsideIfInConflict(opened, lease, store))
     if (!refusal) view.attach(lease.replica, seed, failure)
     // An app that typed without waiting for `loaded` may never look at its rejection.
     else if (hasEarlyEdits(opened)) view.loseEdit(refusal)

@@ -42,6 +42,18 @@ export function kindMismatch(
   )
 }
 
+/**
+ * The error for opening a stored document as `wanted`, if that is one. `yjs` rules nothing out: edits to an app's own
+ * roots depend on no others, so they can arrive before those that tell the kind.
+ */
+export function refusalToOpen(
+  id: string,
+  wanted: DocumentKind,
+  held: readonly DocumentKind[],
+): SdkError | undefined {
+  return held.includes('yjs') ? undefined : kindMismatch(id, wanted, held)
+}
+
 export function documentDeleted(id: string): SdkError {
   return new SdkError('DocumentNotFound', `Document ${quote(id)} was deleted, and its id can't be used again`)
 }

@@ -13,6 +13,7 @@ import { WORKLOADS, type Workload } from './workloads.ts'
 export { WORKLOADS }
 
 const STEPS = 40
+const CALLS = ['flush', 'flush', 'whenSynced', 'whenSynced', 'closeDoc', 'deleteDoc']
 const MIN_PEERS = 3
 /** A peer that never has a link, so that all its edits come and go through the mailbox. */
 const HERMIT = 'hermit'
@@ -106,6 +107,8 @@ class FaultRun {
       else if (this.#mailbox && dice.chance(0.15)) this.#mailboxFault(actor)
       else if (dice.chance(0.35)) this.#call(actor)
       else for (let count = this.#workload.editsInStep(); count > 0; count--) this.#edit(actor)
+      // Only its calls show what the mailbox alone has promised.
+      if (actor.client.userName === HERMIT) this.#call(actor, 'whenSynced')
       if (dice.chance(0.3)) continue
       await sim.advance(dice.below(dice.pick([20, 300, 300, 2000, 12_000])))
       for (const each of this.#actors) this.#checkClaims(each)
@@ -160,14 +163,13 @@ class FaultRun {
   }
 
   /** These calls may well fail under faults. What matters is what they promise when they don't. */
-  #call(actor: Actor) {
+  #call(actor: Actor, call = this.#dice.pick(CALLS)) {
     const dice = this.#dice
     const { session } = actor
     const ignoreFailure = ({ code, message }) => {
       if (['StorageError', 'SyncError', 'PeerNotFound'].includes(code)) return
       this.#violations.push(`A call of ${actor.client.userName} failed: ${code} ${message}`)
     }
-    const call = dice.pick(['flush', 'flush', 'whenSynced', 'whenSynced', 'closeDoc', 'deleteDoc'])
     this.#note(actor, call)
     if (call === 'flush') this.#flush(actor).catch(ignoreFailure)
     if (call === 'closeDoc') actor.close(dice.pick(actor.documentIds))

@@ -298,6 +298,25 @@ test('kinds replicate, are listed, and are enforced except by openYDoc', async (
   expect(raw.ydoc.getText('reconverge1:text').toString()).toBe('x')
 })
 
+test("a text opens although only an edit to one of the app's own roots has come so far", async () => {
+  const { sim, people } = startApart(2)
+  const [author, { session }] = [people[0].session, people[1]]
+  author.openTextDoc('doc').insert(0, 'text')
+  const first = author.openTextDoc('doc').takePendingDeltas()
+  author.closeDoc('doc')
+  const reopened = author.openTextDoc('doc')
+  await sim.until(reopened.loaded)
+  reopened.ydoc.getMap('own').set('a', 1)
+  session.openYDoc('doc').applyRemote(reopened.takePendingDeltas()[0])
+  await sim.until(session.flush())
+  session.closeDoc('doc')
+  expect(await sim.until(session.listDocuments())).toEqual([{ id: 'doc', kind: 'yjs' }])
+  const doc = session.openTextDoc('doc')
+  await sim.until(doc.loaded)
+  doc.applyRemote(first[0])
+  expect([doc.getText(), doc.ydoc.getMap('own').get('a')]).toEqual(['text', 1])
+})
+
 test('if two peers create one id as different kinds, both contents are kept', async () => {
   const { sim, people, meet } = startApart(2)
   const [first, second] = people.map(({ session }) => session)
