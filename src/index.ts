@@ -1,6 +1,7 @@
 export { SdkError } from './base/errors.ts'
 export type { JsonObject, JsonValue } from './base/json.ts'
 export type { SessionOptions } from './client/access.ts'
+export type { AttachmentRef, Attachments } from './client/attachments.ts'
 export { Client, createCollaborativeClients } from './client/client.ts'
 export type { ClientConfig } from './client/client-config.ts'
 export type { DocumentContent } from './client/read-documents.ts'

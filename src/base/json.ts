@@ -64,7 +64,7 @@ const ADVICE: Readonly<Record<string, string>> = {
   RegExp: 'Use its source and flags, as strings',
   Promise: 'Await it first',
 }
-const BINARY_ADVICE = 'Use a base64 string for a few bytes, and keep larger ones outside the JSON'
+const BINARY_ADVICE = 'Store what session.attachments.add returns for it, or a base64 string for a few bytes'
 
 function typeAndAdvice(value: unknown): string {
   if (value === undefined) return 'undefined. Use null, or leave the field out'

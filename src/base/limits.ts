@@ -25,6 +25,10 @@ export const MAX_DOCUMENT_BYTES = 512 * MIB
 export const MAX_WAITING_BYTES = 16 * MIB
 /** The index of a session's documents is held in memory. */
 export const MAX_DOCUMENTS = 1_000_000
+/** One attachment. Its manifest, a hash for each chunk, is then about as large as a chunk. */
+export const MAX_ATTACHMENT_BYTES = 2048 * MIB
+/** A session's references to attachments and versions are held in memory. */
+export const MAX_REFERENCES = 100_000
 /** One peer's whole presence: name, data, cursors and editor states. */
 export const MAX_PRESENCE_BYTES = 64 * KIB
 /** Every member knows every other, so their number bounds memory. */

@@ -17,6 +17,8 @@ export interface Runtime {
   onLeave(listener: () => void): Cancel
   /** The platform's own inflate. A simulator has none, since it works in real time. */
   readonly Decompression?: typeof DecompressionStream | undefined
+  /** The platform's own SHA-256. A simulator has none either, nor has a plain-http page. */
+  readonly sha256?: ((bytes: Uint8Array) => Promise<Uint8Array>) | undefined
 }
 
 /** Timers fire at once when asked to wait longer than this. */
@@ -40,6 +42,9 @@ export const systemRuntime: Runtime = {
   onHide: (listener) => onPageEvent('pagehide', 'hidden', listener),
   onLeave: (listener) => onPageEvent('beforeunload', undefined, listener),
   Decompression: globalThis.DecompressionStream,
+  sha256:
+    globalThis.crypto?.subtle &&
+    (async (bytes) => new Uint8Array(await crypto.subtle.digest('SHA-256', bytes as BufferSource))),
 }
 
 function onPageEvent(

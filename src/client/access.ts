@@ -11,6 +11,8 @@ export interface SessionOptions {
   password?: string
   /** Default true. With false, the session stays offline until `connect()`. */
   connect?: boolean
+  /** Default `'all'`: every attachment is copied in the background. `'onDemand'` fetches only what is asked for. */
+  attachments?: 'all' | 'onDemand'
 }
 
 /** How a session is entered. A password becomes credentials only after slow stretching. */
@@ -18,10 +20,10 @@ export type Access = { readonly credentials: Credentials } | { readonly password
 
 export function resolveAccess(
   sessionId: string,
-  { key, password, connect, ...others }: SessionOptions,
+  { key, password, connect, attachments, ...others }: SessionOptions,
 ): Access {
   // A misspelt secret would leave the session open to all.
-  for (const name in others) throw invalidArgument('An option', 'key, password or connect', name)
+  for (const name in others) throw invalidArgument('An option', 'key, password, connect or attachments', name)
   if (key !== undefined && password !== undefined) {
     throw new SdkError('InvalidArgument', 'Give a session a key or a password, not both')
   }

@@ -55,8 +55,11 @@ export class Client {
     this.#checkOpen()
     checkId('id', id)
     checkObject('options', options)
-    const { connect = true } = options
+    const { connect = true, attachments = 'all' } = options
     checkBoolean('connect', connect)
+    if (attachments !== 'all' && attachments !== 'onDemand') {
+      throw invalidArgument('attachments', "'all' or 'onDemand'", attachments)
+    }
     const access = resolveAccess(id, options)
     const open = this.#sessions.get(id)
     if (open && isSameAccess(open.state.access, access)) return open.session
@@ -67,7 +70,7 @@ export class Client {
         `Session ${quote(id)} is open with another key or password. ${remedy}`,
       )
     }
-    const state = new SessionState(id, access, this.#parts)
+    const state = new SessionState(id, access, this.#parts, attachments === 'all')
     const session = new Session(state)
     this.#sessions.set(id, { session, state })
     state.setOnline(connect)

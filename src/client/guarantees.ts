@@ -4,6 +4,7 @@
 import { type SdkError, wrapError } from '../base/errors.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import type { OpenDocuments } from './open-documents.ts'
+import type { SessionAttachments } from './session-attachments.ts'
 import type { SessionStatus } from './session-events.ts'
 
 /** Resolves once every edit made so far is stored. */
@@ -39,13 +40,18 @@ export async function whenSynced(documents: OpenDocuments, syncReplicas: () => P
 type Progress = Pick<SessionStatus, 'storage' | 'sync' | 'mailbox'>
 
 /** `ofReplicas` is asked only after the edits of this very tick have reached them. */
-export function progressOf(documents: OpenDocuments, ofReplicas: () => Progress): Progress {
+export function progressOf(
+  documents: OpenDocuments,
+  files: SessionAttachments,
+  ofReplicas: () => Progress,
+): Progress {
   documents.commit()
-  const { storage, sync, mailbox } = ofReplicas()
+  const { storage: ofDocuments, sync, mailbox } = ofReplicas()
+  const storage = ofDocuments === 'saved' && files.isWriting ? 'saving' : ofDocuments
   const hasFailed = documents.unsaved !== undefined
-  const isViewAhead = hasFailed || documents.hasEarlyEdits
+  const isViewAhead = hasFailed || documents.hasEarlyEdits || files.isWriting
   return {
-    sync: sync === 'synced' && isViewAhead ? 'syncing' : sync,
+    sync: sync === 'synced' && (isViewAhead || !files.isSynced) ? 'syncing' : sync,
     mailbox: mailbox === 'saved' && isViewAhead ? 'saving' : mailbox,
     storage: hasFailed || storage === 'failed' ? 'failed' : documents.isLoading ? 'loading' : storage,
   }

@@ -12,3 +12,7 @@ export const mailboxCode = /* @__PURE__ */ new OnDemand(
   'The code for mailboxes',
   () => import('../mailbox/mailboxes.ts'),
 )
+export const attachmentCode = /* @__PURE__ */ new OnDemand(
+  'The code for attachments',
+  () => import('../attachments/session-files.ts'),
+)

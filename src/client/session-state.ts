@@ -3,12 +3,14 @@ import { logError, quote, SdkError } from '../base/errors.ts'
 import type { Cancel } from '../base/runtime.ts'
 import { SessionPresence } from '../presence/session-presence.ts'
 import type { DocumentStore, StoreEvent } from '../storage/document-store.ts'
+import { isHiddenId } from '../storage/hidden-documents.ts'
 import type { Access } from './access.ts'
 import { ChangedDocuments } from './changed-documents.ts'
 import type { ClientSettings } from './client-config.ts'
 import type { ClientNetwork } from './client-network.ts'
 import { progressOf, whenSaved } from './guarantees.ts'
 import { OpenDocuments } from './open-documents.ts'
+import { SessionAttachments } from './session-attachments.ts'
 import type { SessionEvent, SessionStatus } from './session-events.ts'
 import { SessionMailboxes } from './session-mailboxes.ts'
 import type { SessionNetwork } from './session-network.ts'
@@ -36,6 +38,7 @@ export class SessionState {
   readonly events: Emitter<SessionEvent>
   readonly presence: SessionPresence
   readonly documents: OpenDocuments
+  readonly files: SessionAttachments
   readonly status: StatusTracker
   /** Undefined until the networking code has loaded. */
   network: SessionNetwork | undefined
@@ -49,7 +52,7 @@ export class SessionState {
   #wasHinted = false
   #closed: SdkError | undefined
 
-  constructor(id: string, access: Access, client: ClientParts) {
+  constructor(id: string, access: Access, client: ClientParts, copiesAll: boolean) {
     const { runtime, peerId, userId, userName, sync } = client.settings
     const { report, emit } = this
     this.id = id
@@ -77,6 +80,14 @@ export class SessionState {
         this.status.check()
         this.network?.replicator.onOpenDocumentsChanged()
       },
+    })
+    this.files = new SessionAttachments({
+      runtime,
+      readOnly: this.readOnly,
+      copiesAll,
+      report,
+      store: () => this.store(),
+      onStatusChanged: this.status.check,
     })
     this.#room = new SessionRoom(client.settings, {
       report,
@@ -124,7 +135,7 @@ export class SessionState {
   /** Every edit made before the call is stored, or it rejects. */
   async flush(): Promise<void> {
     this.checkOpen()
-    await whenSaved(this.documents, () => this.#unlock.now?.store)
+    await Promise.all([whenSaved(this.documents, () => this.#unlock.now?.store), this.files.whenWritten()])
   }
 
   /** Sends this tick's edits at once. Call it before closing a link. */
@@ -160,6 +171,7 @@ export class SessionState {
     this.network?.close()
     this.network = undefined
     this.mailboxes?.close()
+    this.files.close(this.#closed)
     this.presence.close()
     this.#updateOnline()
     for (const cancel of this.#onClose) cancel()
@@ -179,6 +191,7 @@ export class SessionState {
     const { presence, report, emit } = this
     const openDocuments = (): string[] => this.documents.ids()
     const owner = { credentials, store, presence, room: this.#room, report, emit, openDocuments }
+    this.files.watch(store)
     this.mailboxes = SessionMailboxes.of(this, credentials, store)
     this.#onClose.push(
       store.subscribe(this.#onStoreEvent),
@@ -209,6 +222,7 @@ export class SessionState {
   readonly #onStoreEvent = (event: StoreEvent): void => {
     if (event.type === 'status') this.status.check()
     else if (event.type === 'error') this.report(event.error)
+    else if (event.type === 'wiped' || isHiddenId(event.id)) return
     else if (event.type === 'added') this.emit({ type: 'documentAdded', documentId: event.id })
     else if (event.type === 'changed' && this.events.hasListeners) this.#changed.add(event.id)
     else if (event.type === 'deleted') {
@@ -223,7 +237,7 @@ export class SessionState {
     return {
       network: this.#isOnline ? linked : 'offline',
       signaling: this.#room.signaling,
-      ...progressOf(this.documents, () => ({
+      ...progressOf(this.documents, this.files, () => ({
         sync: this.network?.syncStatus ?? 'alone',
         mailbox: this.mailboxes?.status ?? 'none',
         storage: this.#unlock.now?.store.status ?? 'loading',

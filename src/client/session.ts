@@ -16,6 +16,8 @@ import { encodeAppMessage } from '../messaging/message-data.ts'
 import type { Awareness } from '../presence/awareness.ts'
 import type { DocumentKind } from '../replica/kinds.ts'
 import { exportStore, importStore } from '../storage/backup.ts'
+import { checkDocumentId, isHiddenId } from '../storage/hidden-documents.ts'
+import { Attachments } from './attachments.ts'
 import { whenCaughtUp } from './catch-up.ts'
 import { whenSynced } from './guarantees.ts'
 import { checkIds, type DocumentContent, readDocuments } from './read-documents.ts'
@@ -34,6 +36,7 @@ export class Session {
   readonly readOnly: boolean
   readonly awareness: Awareness
   readonly sync: SyncManager
+  readonly attachments: Attachments
   readonly #state: SessionState
 
   /** @internal */
@@ -44,6 +47,7 @@ export class Session {
     this.readOnly = state.readOnly
     this.awareness = state.presence.awareness
     this.sync = new SyncManager(state)
+    this.attachments = new Attachments(state)
   }
 
   get userName(): string {
@@ -67,9 +71,10 @@ export class Session {
 
   /** @internal For the simulator: the status will stay as it is until the app does something about an error. */
   get needsAttention(): boolean {
-    const { documents, network } = this.#state
+    const { documents, network, files } = this.#state
     const peers = network?.replicator.peers() ?? []
-    return documents.unsaved !== undefined || peers.some(({ contents }) => contents.divergence)
+    const isStranded = files.loaded?.handover.isStranded
+    return isStranded || documents.unsaved !== undefined || peers.some(({ contents }) => contents.divergence)
   }
 
   /** Looks for peers. It is safe to repeat, and waits for none. */
@@ -126,7 +131,7 @@ export class Session {
   /** Deletes the document on every peer, discards concurrent edits and retires the id. Resolves once stored. */
   async deleteDoc(id: string): Promise<void> {
     this.#state.checkWritable()
-    checkId('id', id)
+    checkDocumentId('id', id)
     const pending = this.#state.store()
     const store = pending instanceof Promise ? await pending : pending
     store.delete(id, 'app')
@@ -146,7 +151,7 @@ export class Session {
       .sort()
       .flatMap((id) => {
         const info = store.info(id)
-        return info && !info.deleted ? [{ id, kind: info.kinds[0] ?? 'yjs' }] : []
+        return info && !info.deleted && !isHiddenId(id) ? [{ id, kind: info.kinds[0] ?? 'yjs' }] : []
       })
   }
 
@@ -174,20 +179,21 @@ export class Session {
   /**
    * Resolves when it is safe to close this device: the named peer, or else every linked writer and at least
    * one, has stored all that we held at the call, and we have all that it held. A mailbox counts as a writer.
-   * Rejects with `SyncError` after `timeoutMs` without progress.
+   * Attachments that were added here count too. Rejects with `SyncError` after `timeoutMs` without progress.
    */
   async whenSynced(options: { peerId?: string; timeoutMs?: number } = {}): Promise<void> {
     checkObject('options', options)
     const { peerId, timeoutMs = this.sync.config.syncTimeoutMs } = options
     if (peerId !== undefined) checkId('peerId', peerId, MAX_PEER_ID_BYTES)
     if (timeoutMs !== Infinity) checkInteger('timeoutMs', timeoutMs, 0)
-    const { calls } = await this.#state.settledNetwork()
+    const { files } = this.#state
+    const [{ calls }] = await Promise.all([this.#state.settledNetwork(), files.whenWritten()])
     const { documents, mailboxes } = this.#state
-    await whenSynced(documents, () =>
+    const syncDocuments = (): Promise<void> =>
       mailboxes && peerId === undefined
         ? mailboxes.whenSynced(calls, timeoutMs)
-        : calls.whenSynced(peerId, timeoutMs),
-    )
+        : calls.whenSynced(peerId, timeoutMs)
+    await whenSynced(documents, () => files.whenSynced(syncDocuments, peerId, timeoutMs))
   }
 
   /**
@@ -227,11 +233,13 @@ export class Session {
   }
 
   /**
-   * Resolves once deleted content has left this device's storage, which otherwise takes some seconds. Rejects
-   * with `StorageError` if some of it may be left.
+   * Resolves once deleted content and unreferenced attachments have left this device's storage, which otherwise
+   * takes seconds for the one and days for the other. Rejects with `StorageError` if some of it may be left.
    */
   async compact(): Promise<void> {
-    await (await this.#state.settledStore()).compact()
+    const store = await this.#state.settledStore()
+    await (await this.#state.files.loadIfNeeded())?.compact()
+    await store.compact()
   }
 
   /** The whole session as one file. It is not encrypted, and is bound to no session id or key. */
@@ -265,7 +273,7 @@ export class Session {
 
   #checkOpening(id: string, options: object): void {
     this.#state.checkOpen()
-    checkId('id', id)
+    checkDocumentId('id', id)
     checkObject('options', options)
   }
 }

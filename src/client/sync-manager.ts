@@ -1,6 +1,7 @@
 import { checkId, checkString } from '../base/arguments.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import { checkDelta } from '../documents/document-handle.ts'
+import { checkDocumentId } from '../storage/hidden-documents.ts'
 import type { SyncConfig } from '../sync/sync-config.ts'
 import type { PeerSyncState } from './session-events.ts'
 import type { SessionState } from './session-state.ts'
@@ -30,7 +31,7 @@ export class SyncManager {
   /** Applies a Yjs update here and sends it to every peer, also when `autoSync` is off. */
   async broadcastUpdate(documentId: string, delta: Uint8Array): Promise<void> {
     this.#state.checkWritable()
-    checkId('documentId', documentId)
+    checkDocumentId('documentId', documentId)
     const update = checkDelta(delta)
     await (await this.#state.settledNetwork()).calls.broadcastUpdate(documentId, update)
   }

@@ -14,7 +14,14 @@ import { Compactor } from './compactor.ts'
 import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
 import { IdleDocuments } from './idle-documents.ts'
 import { inParallel, Pacer } from './pacer.ts'
-import { documentIdOf, noteKey, sessionPrefix, setAsidePrefix } from './record-key.ts'
+import {
+  ATTACHMENTS_NOTE,
+  annexPrefix,
+  documentIdOf,
+  noteKey,
+  sessionPrefix,
+  setAsidePrefix,
+} from './record-key.ts'
 import { SaveQueue } from './save-queue.ts'
 import { PARALLEL_CALLS, STORAGE_BACKOFF, type StoreEvent } from './store-context.ts'
 import { type DocumentContext, StoredDocument } from './stored-document.ts'
@@ -55,6 +62,8 @@ export class DocumentStore {
     getMany: (keys, maxBytes) => this.#adapter.getMany(keys, maxBytes),
     keysOf: (id) => this.#documents.get(id)?.restingKeys,
   }
+  /** For a feature's large data. Keys with this prefix are erased with the session, and never listed by the store. */
+  readonly annex: { readonly adapter: StorageAdapter; readonly prefix: string }
   readonly #options: StoreOptions
   readonly #context: DocumentContext
   readonly #adapter: GuardedAdapter
@@ -71,6 +80,8 @@ export class DocumentStore {
   /** Rejected by `close`, so that nobody waits for a read that hangs. */
   readonly #awaited = new Set<Deferred>()
   readonly #stopListening: (Cancel | undefined)[]
+  /** The keys of the notes that storage is known to hold. */
+  #notes = new Set<string>()
   readonly #turn: Promise<unknown>
   /** The latest listing. It ends before the documents that it calls for are loaded. */
   #listing: Promise<void>
@@ -85,6 +96,7 @@ export class DocumentStore {
     const { adapter, runtime } = options
     this.#options = options
     this.#adapter = new GuardedAdapter(adapter)
+    this.annex = { adapter: this.#adapter, prefix: annexPrefix(options.storageId) }
     this.pacer = new Pacer(runtime)
     const report = (error: SdkError): void => this.#events.emit({ type: 'error', error })
     this.#compactor = new Compactor<StoredDocument>({
@@ -218,8 +230,15 @@ export class DocumentStore {
   }
 
   /** Call it only once the store is `ready`. */
-  writeNote(name: string, value: Uint8Array): Promise<void> {
-    return this.#adapter.set(noteKey(this.#context.prefix, name), value)
+  async writeNote(name: string, value: Uint8Array): Promise<void> {
+    const key = noteKey(this.#context.prefix, name)
+    await this.#adapter.set(key, value)
+    this.#notes.add(key)
+  }
+
+  /** It goes by the last listing, and so costs no read. */
+  hasNote(name: string): boolean {
+    return this.#notes.has(noteKey(this.#context.prefix, name))
   }
 
   /** Like `ready`, but rejects with a `StorageError` while storage can't be listed. */
@@ -232,6 +251,12 @@ export class DocumentStore {
   refresh(): Promise<void> {
     if (!this.#isClosed) this.#secondLook.start(SECOND_LOOK_MS, () => void this.#listAgain())
     return this.#listAgain()
+  }
+
+  /** Like `refresh`, but lists only once, and rejects with a `StorageError` if that fails. */
+  async relist(): Promise<void> {
+    await this.#listAgain()
+    if (this.#listingError) throw this.#listingError
   }
 
   /** Every change made before the call is stored, or it rejects with a `StorageError`. */
@@ -249,14 +274,14 @@ export class DocumentStore {
   async compact(): Promise<void> {
     await this.flush()
     // Another tab may have stored records that we haven't seen.
-    await this.#listAgain()
-    if (this.#listingError) throw this.#listingError
+    await this.relist()
     const fragmented = [...this.#documents.values()].filter((it) => it.keys.length > 1 || hasGarbage(it))
     await this.#compactor.compactAll(fragmented)
     try {
       const damaged = await this.#adapter.keys(setAsidePrefix(this.#context.prefix))
       await inParallel(damaged, PARALLEL_CALLS, (key) => this.#adapter.remove(key))
       await this.#options.adapter.purge?.(this.#context.prefix)
+      if (this.hasNote(ATTACHMENTS_NOTE)) await this.#options.adapter.purge?.(this.annex.prefix)
     } catch (cause) {
       throw wrapError('StorageError', 'Storage could not be compacted', cause)
     }
@@ -277,9 +302,12 @@ export class DocumentStore {
     if (!erase) return
     const { adapter } = this.#options
     try {
-      const keys = await adapter.keys(this.#context.prefix)
-      await inParallel(keys, PARALLEL_CALLS, (key) => this.pacer.run(() => adapter.remove(key)))
-      await adapter.purge?.(this.#context.prefix)
+      // The annex goes first, so that an erasure that is cut short leaves nothing that a start wouldn't find.
+      for (const prefix of [this.annex.prefix, this.#context.prefix]) {
+        const keys = await adapter.keys(prefix)
+        await inParallel(keys, PARALLEL_CALLS, (key) => this.pacer.run(() => adapter.remove(key)))
+        await adapter.purge?.(prefix)
+      }
     } catch (cause) {
       throw wrapError('StorageError', 'The stored session could not be erased', cause)
     }
@@ -307,10 +335,13 @@ export class DocumentStore {
       const before = new Map<string, readonly string[]>()
       for (const { id, keys } of this.#documents.values()) before.set(id, keys)
       const found = new Map<string, string[]>()
+      const notes = new Set<string>()
       await this.pacer.each(await this.#adapter.keys(prefix), (key) => {
         const id = documentIdOf(prefix, key)
-        if (id !== undefined && !found.get(id)?.push(key)) found.set(id, [key])
+        if (id === undefined) notes.add(key)
+        else if (!found.get(id)?.push(key)) found.set(id, [key])
       })
+      this.#notes = notes
       await this.pacer.each([...found.keys(), ...[...before.keys()].filter((id) => !found.has(id))], (id) => {
         const document = found.has(id) ? this.#documentFor(id, Infinity) : this.#documents.get(id)
         document?.adopt(found.get(id) ?? [], before.get(id) ?? [])
@@ -375,6 +406,7 @@ export class DocumentStore {
     void this.#listAgain()
     const what = 'Stored data was lost. Open documents are saved again, and peers refill the others'
     this.#context.report(wrapError('StorageError', what, cause))
+    this.#events.emit({ type: 'wiped' })
   }
 
   /** An adapter may notice a wipe only when it is used, as by reading a key that is not there. */

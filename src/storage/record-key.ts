@@ -9,6 +9,8 @@ export const FORMAT_VERSION = 1
 export const RECORD_ID_LENGTH = 12
 /** Ends the id of a record which deletes content that storage still holds. */
 export const SUPERSEDES_MARK = 'x'
+/** A note that says that the annex may hold attachments. */
+export const ATTACHMENTS_NOTE = 'attachments'
 const COVER_BYTES = 16
 const TOMBSTONE_NAME = '1.deleted'
 /** Where damaged records go. It can't clash with a document, since no encoded id has a `#`. */
@@ -20,6 +22,11 @@ const RECORD_NAME = /^1\.(\d{1,15})\.([\w-]+)\.(t?r?j?y?w?)\.([\w-]*)\.([\w-]*)$
 
 export function sessionPrefix(storageId: string): string {
   return `reconverge/${storageId}/`
+}
+
+/** Starts the keys of a session's large data, which must not slow the listing that opens the session. */
+export function annexPrefix(storageId: string): string {
+  return `reconverge/${storageId}#`
 }
 
 export function documentPrefix(prefix: string, id: string): string {

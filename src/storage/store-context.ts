@@ -12,6 +12,8 @@ export type StoreEvent =
   | { type: 'changed'; id: string }
   | { type: 'deleted'; id: string; source: 'app' | 'peer' | 'storage' }
   | { type: 'status' }
+  /** Values have vanished from storage. */
+  | { type: 'wiped' }
   | { type: 'error'; error: SdkError }
 
 /** What the parts of one `DocumentStore` share. */

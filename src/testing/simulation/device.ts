@@ -1,8 +1,9 @@
 import { scrypt } from '@noble/hashes/scrypt.js'
+import * as sessionFiles from '../../attachments/session-files.ts'
 import { toBase64Url } from '../../base/bytes.ts'
 import { Client } from '../../client/client.ts'
 import * as networkParts from '../../client/network-parts.ts'
-import { mailboxCode, networkingCode, passwordCode } from '../../client/on-demand-code.ts'
+import { attachmentCode, mailboxCode, networkingCode, passwordCode } from '../../client/on-demand-code.ts'
 import * as password from '../../crypto/password.ts'
 import * as mailboxes from '../../mailbox/mailboxes.ts'
 import type { OpenSocket } from '../../signaling/open-socket.ts'
@@ -18,6 +19,7 @@ function provideCode(): void {
   networkingCode.code = networkParts
   passwordCode.code = password
   mailboxCode.code = mailboxes
+  attachmentCode.code = sessionFiles
 }
 
 /** One run of one client, with the simulated parts under it. */

@@ -202,7 +202,7 @@ test('a misspelt option is refused, and opens no session without its secret', ()
   const client = Client.withMemoryTransport()
   onTestFinished(() => client.close())
   expect(() => client.createSession('room', { pasword: 'open sesame' })).toThrow(
-    'An option must be key, password or connect, but is "pasword"',
+    'An option must be key, password, connect or attachments, but is "pasword"',
   )
   expect(client.sessionIds()).toEqual([])
 })
