@@ -8,10 +8,17 @@ const LONE_SURROGATES = /\p{Surrogate}/gu
 export const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array(0)
 
 export function utf8(text: string): Uint8Array {
-  if (!SHORT_ASCII.test(text)) return encoder.encode(text)
+  if (!SHORT_ASCII.test(text)) return ofThisRealm(encoder.encode(text))
   const bytes = new Uint8Array(text.length)
   for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index)
   return bytes
+}
+
+/** Under jsdom the encoder is Node's, and Yjs would store its arrays as plain objects, not as bytes. */
+function ofThisRealm(bytes: ArrayBufferView): Uint8Array {
+  return bytes instanceof Uint8Array
+    ? bytes
+    : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 }
 
 /** Throws a `TypeError` on bytes that are not UTF-8. */
