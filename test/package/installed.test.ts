@@ -10,6 +10,9 @@ import { blocksOf } from '../support/docs.ts'
 import { startRealRelay } from '../support/nostr-relays.ts'
 import { freePort, startProcess } from '../support/processes.ts'
 import { startTestSignaling } from '../support/signaling-socket.ts'
+import { testBundlers } from './suites/bundlers.ts'
+import { JEST_PACKAGES, testJest } from './suites/jest.ts'
+import { testPnpm } from './suites/pnpm.ts'
 import { installApp, makeGitUrl, packTarball, run, USER_ENVIRONMENT } from './support/install.ts'
 import { expectTwoBrowsersToSync, readmePage } from './support/readme-app.ts'
 
@@ -20,12 +23,16 @@ const browser = useBrowser({ sdk: false })
 const parent = mkdtempSync(join(tmpdir(), 'reconverge-package-'))
 const apps = { 'a tarball': join(parent, 'from-tarball'), 'a git URL': join(parent, 'from-git') }
 const app = apps['a tarball']
+const sources: Record<string, string> = {}
 let tarball: string
 
 beforeAll(async () => {
   tarball = await packTarball(parent)
-  await installApp(app, tarball, 'vite')
-  await installApp(apps['a git URL'], await makeGitUrl(parent), 'vite')
+  Object.assign(sources, { 'a tarball': tarball, 'a git URL': await makeGitUrl(parent) })
+  await Promise.all([
+    installApp(app, tarball, 'vite', 'webpack', ...JEST_PACKAGES),
+    installApp(apps['a git URL'], sources['a git URL'], 'vite'),
+  ])
 }, INSTALL_TIMEOUT_MS)
 afterAll(() => rmSync(parent, { recursive: true, force: true }))
 
@@ -68,6 +75,10 @@ describe.for(Object.keys(apps))("installed from %s, the README's example syncs t
     await expectTwoBrowsersToSync(browser, site.url)
   })
 })
+
+testPnpm(parent, sources, INSTALL_TIMEOUT_MS)
+testBundlers(app, browser)
+testJest(app)
 
 describe('two browsers meet over Nostr', () => {
   /** The README's example, with a relay in place of its server, and the key that this needs. */
@@ -185,7 +196,7 @@ test('importing it in Node throws nothing, and starts no socket or timer', async
     import { createHook } from 'node:async_hooks'
     const started = []
     createHook({ init: (id, type) => /Timeout|TCP|UDP|MESSAGEPORT|GETADDR/.test(type) && started.push(type) }).enable()
-    for (const entry of ['', '/testing', '/node', '/signaling', '/mailbox', '/nostr']) await import('reconverge' + entry)
+    for (const entry of ['', '/testing', '/node', '/signaling', '/mailbox', '/nostr', '/textarea', '/provider']) await import('reconverge' + entry)
     console.log(JSON.stringify(started))`)
   expect(result).toEqual({ code: 0, stdout: '[]\n', stderr: '' })
 })

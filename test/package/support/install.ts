@@ -66,7 +66,7 @@ export async function makeGitUrl(parent: string): Promise<string> {
   await run(checkout, 'git', 'add', '.')
   const settings = ['user.name=Test', 'user.email=test@example.com', 'commit.gpgsign=false']
   await run(checkout, 'git', ...settings.flatMap((setting) => ['-c', setting]), 'commit', '-m', 'Test')
-  return `git+file://${checkout}`
+  return `git+file://${checkout}#${(await run(checkout, 'git', 'rev-parse', 'HEAD')).trim()}`
 }
 
 /** A new app with only `packages` installed. Our lock file picks their versions, since those are in the cache. */

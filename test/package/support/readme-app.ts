@@ -41,4 +41,5 @@ export async function expectTwoBrowsersToSync(browser, url: string) {
   const texts = () => Promise.all(pages.map((page) => page.inputValue('textarea')))
   await expect.poll(async () => new Set(await texts()).size).toBe(1)
   expect(complaints).toEqual([])
+  return pages
 }
