@@ -1,7 +1,8 @@
 import * as Y from 'yjs'
 import { invalidArgument } from '../base/arguments.ts'
+import { Emitter } from '../base/emitter.ts'
 import { quote, SdkError, toSdkError, wrapError } from '../base/errors.ts'
-import type { DocumentHandle } from '../documents/document-handle.ts'
+import type { CollaborativeDoc, DocumentHandle } from '../documents/document-handle.ts'
 import type { DocumentHost } from '../documents/document-view.ts'
 import { TextHandle } from '../documents/text/text-handle.ts'
 import type { SessionPresence } from '../presence/session-presence.ts'
@@ -41,6 +42,8 @@ const adopted = /* @__PURE__ */ new WeakSet<Y.Doc>()
 
 /** A session's open handles, and their way from opening through loading to closing. */
 export class OpenDocuments {
+  /** Each handle as it is being closed, for whatever reason. A listener must open nothing before the next microtask. */
+  readonly closings = new Emitter<CollaborativeDoc>()
   readonly #owner: OpenDocumentsOwner
   readonly #open = new Map<string, Opened>()
   readonly #loading = new Map<Opened, Promise<void>>()
@@ -221,6 +224,7 @@ export class OpenDocuments {
     adopted.delete(ydoc)
     this.#open.delete(id)
     this.#owner.presence.closeDocument(id)
+    this.closings.emit(opened.handle)
   }
 
   #end(opened: Opened, reason: SdkError): void {

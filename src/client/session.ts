@@ -69,6 +69,11 @@ export class Session {
     return this.#state.status.changes
   }
 
+  /** @internal For bindings, like `statusChanges`. */
+  get handleClosings(): Emitter<CollaborativeDoc> {
+    return this.#state.documents.closings
+  }
+
   /** @internal For the simulator: the status will stay as it is until the app does something about an error. */
   get needsAttention(): boolean {
     const { documents, network, files } = this.#state

@@ -160,7 +160,15 @@ test('the types of every entry resolve under bundler and nodenext', {
   timeout: INSTALL_TIMEOUT_MS,
 }, async () => {
   const editors = ['@codemirror/state', '@codemirror/view', 'y-codemirror.next', 'quill', 'quill-cursors']
-  const folder = await installApp(join(parent, 'typed'), tarball, '@types/react', 'react', ...editors)
+  const folder = await installApp(
+    join(parent, 'typed'),
+    tarball,
+    '@types/react',
+    'react',
+    'vue',
+    'svelte',
+    ...editors,
+  )
   writeFileSync(
     join(folder, 'app.ts'),
     `${entries.map(({ name, id }) => `export * as ${id} from '${name}'`).join('\n')}

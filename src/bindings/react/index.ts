@@ -1,4 +1,5 @@
-export { type DocumentState, useJsonDoc, useRichTextDoc, useTextDoc, useYDoc } from './documents.ts'
+export type { DocumentState } from '../core/document-sources.ts'
+export { useJsonDoc, useRichTextDoc, useTextDoc, useYDoc } from './documents.ts'
 export {
   SessionProvider,
   type SessionProviderProps,

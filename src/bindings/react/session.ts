@@ -1,5 +1,5 @@
 import { createContext, createElement, type ReactElement, type ReactNode, useContext, useMemo } from 'react'
-import { logError, SdkError } from '../../base/errors.ts'
+import { SdkError } from '../../base/errors.ts'
 import type {
   Client,
   CursorInfo,
@@ -8,12 +8,17 @@ import type {
   SessionStatus,
   UserPresenceInfo,
 } from '../../index.ts'
-import { hold } from './holds.ts'
-import { type Source, useSource } from './use-source.ts'
+import {
+  cursorsSource,
+  NOBODY,
+  presenceSource,
+  sessionSource,
+  statusSource,
+} from '../core/session-sources.ts'
+import { useSource } from './use-source.ts'
 
 const NO_PROVIDER = Symbol('no provider')
 const SessionContext = /* @__PURE__ */ createContext<Session | undefined | typeof NO_PROVIDER>(NO_PROVIDER)
-const NOBODY: readonly never[] = []
 
 export interface SessionProviderProps {
   /** Make it once, outside any component. */
@@ -35,22 +40,12 @@ export function SessionProvider({
   children,
 }: SessionProviderProps): ReactElement {
   const { key, password, connect } = options ?? {}
-  const source = useMemo<Source<Session | undefined>>(
-    () => (show) => {
-      const { value, release } = hold({
-        owner: client,
-        id: sessionId,
-        variant: JSON.stringify([key, password]),
-        isOpen: () => client.getSession(sessionId) !== undefined,
-        open: () => client.createSession(sessionId, { key, password, connect }),
-        close: () => void client.closeSession(sessionId).catch(logError),
-      })
-      show(() => value)
-      return release
-    },
+  const source = useMemo(
+    () => sessionSource(client, sessionId, key, password, connect),
     [client, sessionId, key, password, connect],
   )
-  return createElement(SessionContext.Provider, { value: useSource(undefined, source) }, children)
+  // A hidden provider leaves its session, or peers would go on seeing a user who has moved to another page.
+  return createElement(SessionContext.Provider, { value: useSource(undefined, source, 'stop') }, children)
 }
 
 /** The provider's session. Undefined on a server and in the first render. */
@@ -63,33 +58,20 @@ export function useSession(): Session | undefined {
 /** The session's status. Undefined until there is a session. */
 export function useStatus(): SessionStatus | undefined {
   const session = useSession()
-  const source = useMemo(() => session && follow(session.statusChanges, () => session.status), [session])
-  return useSource<SessionStatus | undefined>(undefined, source)
+  const source = useMemo(() => statusSource(session), [session])
+  return useSource<SessionStatus | undefined>(undefined, source, 'keep')
 }
 
 /** Everyone in the session, the local user first. */
 export function usePresence(): readonly UserPresenceInfo[] {
-  const awareness = useSession()?.awareness
-  const source = useMemo(() => awareness && follow(awareness, () => awareness.getUsers()), [awareness])
-  return useSource<readonly UserPresenceInfo[]>(NOBODY, source)
+  const session = useSession()
+  const source = useMemo(() => presenceSource(session), [session])
+  return useSource<readonly UserPresenceInfo[]>(NOBODY, source, 'keep')
 }
 
 /** The cursors in one document, the local one too. They are kept up to date as the text changes. */
 export function useCursors(documentId: string): readonly CursorInfo[] {
-  const awareness = useSession()?.awareness
-  const source = useMemo(
-    () => awareness && follow(awareness, () => awareness.getCursors(documentId)),
-    [awareness, documentId],
-  )
-  return useSource<readonly CursorInfo[]>(NOBODY, source)
-}
-
-function follow<Value>(
-  observable: { subscribe(listener: () => void): () => void },
-  read: () => Value,
-): Source<Value> {
-  return (show) => {
-    show(read)
-    return observable.subscribe(() => show(read))
-  }
+  const session = useSession()
+  const source = useMemo(() => cursorsSource(session, documentId), [session, documentId])
+  return useSource<readonly CursorInfo[]>(NOBODY, source, 'keep')
 }

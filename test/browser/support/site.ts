@@ -3,7 +3,7 @@ import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { extname, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { build, type Rolldown } from 'vite'
+import { build, type PluginOption, type Rolldown } from 'vite'
 import { fromSource } from '../../../scripts/lib/source-plugin.js'
 
 const ROOT = fileURLToPath(new URL('../../..', import.meta.url))
@@ -23,6 +23,8 @@ export interface BundleOptions {
   minify?: boolean
   /** False lets a worker import `page.js` too: Vite's preloading needs a document. */
   modulePreload?: boolean
+  /** For files that need compiling, such as components. */
+  plugins?: PluginOption[]
   /** Vite's `resolve.alias`. */
   alias?: Record<string, string>
 }
@@ -65,6 +67,7 @@ export async function serveBundle(options: BundleOptions = {}): Promise<Site> {
     resolve: { alias },
     plugins: [
       fromSource(),
+      options.plugins,
       {
         name: 'test-page',
         resolveId: (id) => (id === input ? id : undefined),

@@ -1,7 +1,8 @@
 interface Hold {
   count: number
   readonly variant: string
-  readonly close: () => void
+  /** Undefined while the resource is one that the app opened itself. */
+  close?: () => void
 }
 
 export interface Resource<Value> {
@@ -29,15 +30,17 @@ export function hold<Value>(resource: Resource<Value>): { value: Value; release(
     const unused = holds.get(id)
     if (unused?.count !== 0) return
     holds.delete(id)
-    unused.close()
+    unused.close?.()
   }
   if (holds.get(id)?.variant !== variant) closeIfUnused()
-  const belongsToApp = resource.isOpen()
+  const wasOpen = resource.isOpen()
   const value = resource.open()
-  const close = (): void => {
-    if (!belongsToApp && resource.isOpen()) resource.close()
+  const held: Hold = holds.get(id) ?? { count: 0, variant }
+  if (!wasOpen) {
+    held.close = () => {
+      if (resource.isOpen()) resource.close()
+    }
   }
-  const held = holds.get(id) ?? { count: 0, variant, close }
   holds.set(id, held)
   held.count++
   return {

@@ -1,0 +1,3 @@
+export type { DocumentState } from '../core/document-sources.ts'
+export { useJsonDoc, useRichTextDoc, useTextDoc, useYDoc } from './documents.ts'
+export { provideSession, useCursors, usePresence, useSession, useStatus } from './session.ts'
