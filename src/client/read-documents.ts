@@ -1,5 +1,5 @@
 import * as Y from 'yjs'
-import { checkId, invalidArgument } from '../base/arguments.ts'
+import { invalidArgument } from '../base/arguments.ts'
 import { type SdkError, toSdkError } from '../base/errors.ts'
 import type { JsonObject } from '../base/json.ts'
 import type { DocumentHandle } from '../documents/document-handle.ts'
@@ -13,6 +13,7 @@ import { type DocumentKind, ROOT_NAMES } from '../replica/kinds.ts'
 import { applyUpdate, ownCopy, type Update } from '../replica/update.ts'
 import { BatchReader } from '../storage/batch-reader.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
+import { checkDocumentId } from '../storage/hidden-documents.ts'
 import type { SessionState } from './session-state.ts'
 
 /** What `Session.readDocs` gives for one document. It is a copy: it follows no edit, and editing it changes nothing. */
@@ -27,7 +28,7 @@ export function checkIds(ids: unknown): string[] {
     throw invalidArgument('ids', 'an array or another iterable of ids', ids)
   }
   return [...new Set(ids as Iterable<unknown>)].map((id) => {
-    checkId('Each of ids', id)
+    checkDocumentId('Each of ids', id)
     return id
   })
 }

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest'
 import * as Y from 'yjs'
 import { createNetwork, MemoryStorage } from '../../../src/index.ts'
 import { getMany } from '../../../src/storage/adapters/get-many.ts'
+import { HIDDEN_PREFIX } from '../../../src/storage/hidden-documents.ts'
 import { addChecksum } from '../../../src/storage/record-value.ts'
 import { blocksOf } from '../../support/docs.ts'
 import { join, loaded } from '../storage/clients.ts'
@@ -175,6 +176,22 @@ describe.each(['with', 'without'])('on an adapter %s getMany', (has) => {
     }
     expect(count).toBe(30)
   })
+})
+
+test("the kit's own documents are neither read nor announced", async () => {
+  const peers = createNetwork(2).map((transport) => join({ transport }))
+  const changed = peers.map(({ session }) => {
+    const ids = []
+    session.subscribe((event) => event.type === 'documentChanged' && ids.push(event.documentId))
+    return ids
+  })
+  const [{ session }, other] = peers
+  await session.attachments.add(Uint8Array.of(1), { documentId: 'notes' })
+  await expect.poll(() => other.session.attachments.list()).toHaveLength(1)
+  session.openTextDoc('notes').insert(0, 'text')
+  await expect.poll(() => changed).toEqual([['notes'], ['notes']])
+  for (const peer of peers) expect(await texts(peer.session.readDocs())).toEqual({ notes: 'text' })
+  expect(() => session.readDocs([`${HIDDEN_PREFIX}references:0`])).toThrow('reserved')
 })
 
 test('bad ids and a closed session are refused', async () => {
