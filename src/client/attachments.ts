@@ -26,6 +26,11 @@ export class Attachments {
     this.#state = state
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'Attachments'
+  }
+
   /**
    * Stores up to 2 GiB, and keeps it for as long as the document refers to it. Resolves once it is stored. `name` and
    * `type` default to those of a `File`. Equal content is stored once.

@@ -43,6 +43,11 @@ export class Client {
     }
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'Client'
+  }
+
   /** A client on a new `MemoryTransport` and `MemoryStorage`, unless `config` has others. */
   static withMemoryTransport(config: ClientConfig = {}): Client {
     checkObject('config', config)

@@ -50,6 +50,11 @@ export class Session {
     this.attachments = new Attachments(state)
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'Session'
+  }
+
   get userName(): string {
     return this.awareness.localUserName
   }

@@ -18,6 +18,11 @@ export class SyncManager {
     this.config = state.client.settings.sync
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'SyncManager'
+  }
+
   /**
    * Exchanges all documents, or one, with a peer in both directions, also when `autoSync` is off. Rejects
    * with `PeerNotFound`, or with `SyncError` after `syncTimeoutMs` without progress.

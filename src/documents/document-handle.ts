@@ -65,6 +65,11 @@ export abstract class DocumentHandle implements CollaborativeDoc {
     this.replicaId = replicaId ?? randomId(this.view.host.runtime)
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'CollaborativeDoc'
+  }
+
   get loaded(): Promise<void> {
     return this.view.loaded
   }

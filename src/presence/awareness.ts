@@ -30,6 +30,11 @@ export class Awareness {
     this.#roster = roster ?? new Roster(localUserId, localUserId, localUserName)
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'Awareness'
+  }
+
   get localUserId(): string {
     return this.#roster.local.userId
   }

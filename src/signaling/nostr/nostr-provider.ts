@@ -18,6 +18,11 @@ export class NostrProvider implements SignalingProvider {
     this.#environment = environment
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'NostrProvider'
+  }
+
   join(topic: SignalingTopic): SignalingSubscription {
     const guest = new Guest(topic, this.#environment.runtime)
     this.#guests.add(guest)

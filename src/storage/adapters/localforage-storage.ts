@@ -30,6 +30,11 @@ export class LocalForageStorage implements StorageAdapter {
     this.#watch = new WipeWatch(this.#store)
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'LocalForageStorage'
+  }
+
   async get(key: string): Promise<Uint8Array | undefined> {
     checkString('key', key)
     let isValueLost = false

@@ -5,6 +5,11 @@ import type { StorageAdapter } from './storage-adapter.ts'
 export class MemoryStorage implements StorageAdapter {
   readonly #values = new Map<string, Uint8Array>()
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'MemoryStorage'
+  }
+
   async get(key: string): Promise<Uint8Array | undefined> {
     checkString('key', key)
     return this.#values.get(key)?.slice()

@@ -40,6 +40,11 @@ export class MemoryTransport implements NetworkTransport {
     this.localId = localId
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'MemoryTransport'
+  }
+
   /** Links both ways, at once. From then on either end can `connect` to the other by its id. */
   connectTo(other: MemoryTransport): void {
     if (!(other instanceof MemoryTransport)) throw invalidArgument('other', 'a MemoryTransport', other)

@@ -46,6 +46,11 @@ export class WebRTCTransport implements NetworkTransport {
     )
   }
 
+  /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */
+  get [Symbol.toStringTag](): string {
+    return 'WebRTCTransport'
+  }
+
   /**
    * Links to a member of a connected session, whatever `maxLinks` says. Rejects with `PeerNotFound` if it
    * doesn't answer, and with `ConnectionFailed` if it refuses or no route leads to it.
