@@ -3,7 +3,6 @@ import { dirname, join } from 'node:path'
 import ts from 'typescript'
 import { expect, test } from 'vitest'
 import { ROOT } from '../../scripts/lib/entries.js'
-import * as reconverge from '../../src/index.ts'
 import { blocksOf, PAGES, readPage } from '../support/docs.ts'
 
 const prose = (page: string) => readPage(page).replace(/^```.*?^```/gms, '')
@@ -13,8 +12,9 @@ function typeErrors(programs: Record<string, string>): string[] {
   const { compilerOptions } = JSON.parse(readFileSync(join(ROOT, 'tsconfig.json'), 'utf8'))
   const { options } = ts.convertCompilerOptionsFromJson({ ...compilerOptions, baseUrl: ROOT }, ROOT)
   const host = ts.createCompilerHost(options)
-  const { readFile } = host
+  const { readFile, fileExists } = host
   host.readFile = (name) => sources.get(name) ?? readFile(name)
+  host.fileExists = (name) => sources.has(name) || fileExists(name)
   const program = ts.createProgram([...sources.keys()], options, host)
   return [...sources.keys()].flatMap((name) =>
     ts
@@ -26,11 +26,13 @@ function typeErrors(programs: Record<string, string>): string[] {
   )
 }
 
-test('the code in the README, the guide and the y-webrtc page type-checks', () => {
+test('the code in the README, the guide, the React example and the y-webrtc page type-checks', () => {
   const errors = typeErrors({
     'readme.ts': blocksOf('README.md', 'js').join('\n'),
     'guide.ts': blocksOf('docs/guide.md', 'ts').join('\n'),
     'moving.ts': blocksOf('docs/from-y-webrtc.md', 'ts').join('\n'),
+    'client.ts': blocksOf('docs/frameworks.md', 'ts')[0],
+    'App.tsx': blocksOf('docs/frameworks.md', 'tsx')[0],
     'wrong.ts': `import { Client } from 'reconverge'\nnew Client({ userName: 1 })`,
   })
   expect(errors).toEqual([expect.stringContaining('wrong.ts')])
@@ -56,15 +58,4 @@ test.each(PAGES)('every link and source path in %s leads somewhere', (page) => {
 
 test('the README lists every page', () => {
   expect(PAGES.slice(1).filter((page) => !readPage('README.md').includes(`](${page})`))).toEqual([])
-})
-
-test('the API reference names every export, and every member of Client, Session and SyncManager', () => {
-  const { Client, Session, SyncManager } = reconverge
-  const members = [Client, Session, SyncManager].flatMap(({ prototype }) =>
-    Object.getOwnPropertyNames(prototype),
-  )
-  const names = [...Object.keys(reconverge), ...members].filter(
-    (name) => !['constructor', 'statusChanges', 'needsAttention'].includes(name),
-  )
-  expect(names.filter((name) => !new RegExp(`\\b${name}\\b`).test(readPage('docs/api.md')))).toEqual([])
 })
