@@ -47,6 +47,8 @@ export interface ChannelOptions {
   readonly keys: ChannelKeys
   /** Copies the body into a data frame at once, sends that, and resolves when there is room for more. */
   transmit(body: Uint8Array): Promise<void>
+  /** Grows while a slow frame is still arriving. */
+  slowProgress?(): number
   writeGreeting(): Uint8Array
   /** Checks the peer's first frame, or throws. */
   readGreeting(bytes: Uint8Array): Greeting
@@ -93,6 +95,7 @@ export class Channel {
     this.#liveness = new Liveness(runtime, {
       ping: () => void this.#signal(SIGNALS.ping),
       sendReceipt: () => void this.#signal(SIGNALS.receipt),
+      slowProgress: () => options.slowProgress?.() ?? 0,
       onDead: () => this.#end({ type: 'silent' }),
     })
   }
@@ -116,7 +119,7 @@ export class Channel {
 
   /** Grows while the link works through a transfer or a backlog, so that a slow one can be told from a stalled one. */
   get transferSteps(): number {
-    return this.#transferFrames + this.#liveness.framesWhileBehind
+    return this.#transferFrames + this.#liveness.framesWhileBehind + this.#liveness.slowProgress
   }
 
   /** Finds out whether the link has a backlog. Call it now and then while watching `transferSteps`. */

@@ -54,6 +54,7 @@ export interface Path {
   readonly peerId: string
   readonly route: Route
   send(frame: Uint8Array): Promise<void>
+  slowProgress?(): number
 }
 
 /** Keeps one channel open to one peer over one path: handshakes, restarts and penalties. */
@@ -241,6 +242,7 @@ export class Connection {
       id,
       keys,
       transmit: (body) => this.#send(this.#frame('data', id, body)),
+      slowProgress: this.path.slowProgress,
       writeGreeting: () => encodeGreeting(credentials, this.#endpoint, { handshakeHash, initiator }),
       readGreeting: (bytes) => {
         const hello = decodeGreeting(bytes, credentials, { handshakeHash, initiator: !initiator })

@@ -12,14 +12,17 @@ const RECEIPT = { bytes: 4096, intervalMs: 250 }
 export interface LivenessOwner {
   ping(): void
   sendReceipt(): void
+  slowProgress(): number
   onDead(): void
 }
 
-/** Tells a channel that is slow from one that is dead. Any frame counts as a sign of life. */
+/** Tells a channel that is slow from one that is dead. Any frame counts as a sign of life, and so does part of one. */
 export class Liveness {
   roundTripMs: number | undefined
   /** Frames that arrived while a ping was overdue: the link has a backlog, and is working through it. */
   framesWhileBehind = 0
+  /** The owner's count, as of the last quiet check. */
+  slowProgress = 0
   readonly #runtime: Runtime
   readonly #owner: LivenessOwner
   readonly #silence: SilenceWatch
@@ -33,7 +36,7 @@ export class Liveness {
     this.#silence = new SilenceWatch(runtime, {
       checkMs: CHECK_MS,
       silentChecksUntilDead: SILENT_CHECKS_UNTIL_DEAD,
-      onQuiet: () => this.#ping(),
+      onQuiet: () => this.#onQuiet(),
       onDead: () => owner.onDead(),
     })
   }
@@ -70,6 +73,13 @@ export class Liveness {
   onPong(): void {
     if (this.#pingedAt !== undefined) this.roundTripMs = Math.max(0, this.#runtime.now() - this.#pingedAt)
     this.#pingedAt = undefined
+  }
+
+  #onQuiet(): void {
+    const progress = this.#owner.slowProgress()
+    if (progress > this.slowProgress) this.#silence.heard()
+    this.slowProgress = progress
+    this.#ping()
   }
 
   #ping(): void {

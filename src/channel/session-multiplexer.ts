@@ -122,7 +122,8 @@ export class SessionMultiplexer {
     // Such an id would go on our card, and other members would drop us for it.
     if (known || !peerId || !isWellFormed(peerId) || utf8(peerId).length > MAX_PEER_ID_BYTES) return known
     const send = (frame: Uint8Array): Promise<void> => this.#send(peerId, frame)
-    const connection = new Connection(endpoint, { peerId, route: this.#route, send })
+    const slowProgress = (): number => this.#transport.slowProgress?.(peerId) ?? 0
+    const connection = new Connection(endpoint, { peerId, route: this.#route, send, slowProgress })
     connections.set(peerId, connection)
     return connection
   }

@@ -22,6 +22,11 @@ export interface NetworkTransport {
    * passes it on if the transport inside has it.
    */
   setRedialPolicy?(policy: RedialPolicy): void
+  /**
+   * A count that grows every few seconds while a slow frame from the peer is still arriving. Without it, a peer whose
+   * frame takes over ten seconds counts as silent. A wrapper passes it on if the transport inside has it.
+   */
+  slowProgress?(peerId: string): number
 }
 
 /** More kinds may be added. */

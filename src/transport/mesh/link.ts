@@ -29,6 +29,8 @@ export class Link {
   listener: LinkListener
   /** The other end made the offer. */
   readonly isIncoming: boolean
+  /** How often a check found no new message, but parts of one. */
+  slowProgress = 0
   readonly #silence: SilenceWatch
   #wire: Wire | undefined
   #closed = false
@@ -96,7 +98,10 @@ export class Link {
   /** On a slow or lossy link one frame can take many seconds, and holds up all behind it. Its pieces show life too. */
   async #checkTraffic(): Promise<void> {
     const bytes = (await this.#wire?.bytesReceived()) ?? 0
-    if (bytes - (this.#bytesAtLastCheck ?? bytes) >= MIN_TRAFFIC_BYTES) this.#silence.heard()
+    if (bytes - (this.#bytesAtLastCheck ?? bytes) >= MIN_TRAFFIC_BYTES) {
+      this.slowProgress++
+      this.#silence.heard()
+    }
     this.#bytesAtLastCheck = bytes
   }
 

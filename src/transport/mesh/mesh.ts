@@ -152,6 +152,10 @@ export class Mesh implements NetworkTransport {
     await Promise.all([...this.#linked].map((peer) => peer.link?.send(frame)))
   }
 
+  slowProgress(peerId: string): number {
+    return this.#peers.get(peerId)?.link?.slowProgress ?? 0
+  }
+
   connectedPeers(): string[] {
     return [...this.#linked].filter((peer) => peer.link).map((peer) => peer.id)
   }

@@ -138,6 +138,11 @@ export class WebRTCTransport implements NetworkTransport {
     this.#mesh?.setRedialPolicy(policy)
   }
 
+  /** Tells the client that a slow frame from the peer is still arriving. A wrapper should pass it on. */
+  slowProgress(peerId: string): number {
+    return this.#mesh?.slowProgress(peerId) ?? 0
+  }
+
   /** Connects to the signaling servers while the mesh's code is on its way, so that the two waits overlap. */
   #loadFor(room: Room): Cancel {
     const holds = this.#providers.flatMap((it) => (it instanceof WebSocketProvider ? it.connectEarly() : []))

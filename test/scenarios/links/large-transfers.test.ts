@@ -44,3 +44,22 @@ test('a large transfer to a slow peer holds up neither a fast peer nor other doc
   await sim.settle()
   expect(atSlow.length).toBe(4 * MB)
 })
+
+test('a peer that takes 25 s for each frame keeps its channel and gets the document, until it really stops', async () => {
+  const { sim, meet } = startStory()
+  const [author, slow] = await meet('author', 'slow')
+  const left = []
+  for (const { session } of [author, slow])
+    session.subscribe((event) => event.type === 'peerLeft' && left.push(event.peerId))
+  sim.throttle(slow.client, 650)
+  author.notes.insert(0, noise(200_000))
+  const synced = author.session.whenSynced({ timeoutMs: 20 * SECOND })
+  await sim.until(() => slow.notes.length === 200_000, { timeoutMs: 360 * SECOND })
+  await sim.until(synced)
+  expect(left).toEqual([])
+
+  author.notes.insert(0, noise(200_000))
+  await sim.advance(30 * SECOND)
+  for (const wire of sim.world.wires.values()) wire.stalled = true
+  await sim.until(() => left.length === 2, { timeoutMs: 15 * SECOND })
+})
