@@ -64,7 +64,7 @@ export function decodeUpdate(update: Update): DecodedUpdate {
   try {
     const decoded = Y.decodeUpdateV2(
       update.bytes,
-      update.encoding === 1 ? Y.UpdateDecoderV1 : BoundedDecoderV2,
+      update.encoding === 1 ? Y.UpdateDecoderV1 : boundedDecoderV2(),
     )
     for (const struct of decoded.structs) checkStruct(struct)
     for (const [client, ranges] of decoded.ds.clients) {
@@ -117,30 +117,38 @@ function checkDepth(value: unknown, depth: number): void {
   for (const child of Object.values(value)) checkDepth(child, depth + 1)
 }
 
-/** Run lengths let a few bytes declare endless items. Our encoder never writes more items than bytes. */
-class BoundedDecoderV2 extends Y.UpdateDecoderV2 {
-  #items = 0
+let boundedDecoder: typeof Y.UpdateDecoderV2 | undefined
 
-  override readInfo(): number {
-    this.#count()
-    return super.readInfo()
-  }
+/**
+ * Run lengths let a few bytes declare endless items. Our encoder never writes more items than bytes. The class is
+ * made on first use: an old Yjs lacks its base, and importing this file would fail before `checkYjs` could say why.
+ */
+function boundedDecoderV2(): typeof Y.UpdateDecoderV2 {
+  boundedDecoder ??= class extends Y.UpdateDecoderV2 {
+    #items = 0
 
-  override readString(): string {
-    this.#count()
-    return super.readString()
-  }
+    override readInfo(): number {
+      this.#count()
+      return super.readInfo()
+    }
 
-  /** Yjs would give a format or an element an undefined name. */
-  override readKey(): string {
-    const key = super.readKey()
-    if (key === undefined) throw new TypeError('a name is missing')
-    return key
-  }
+    override readString(): string {
+      this.#count()
+      return super.readString()
+    }
 
-  #count(): void {
-    // Each item makes at most four counted reads: its info byte, parent, key and content.
-    if (++this.#items <= 4 * this.restDecoder.arr.length) return
-    throw new SdkError('SerializationError', 'A Yjs update declares more items than its size allows')
+    /** Yjs would give a format or an element an undefined name. */
+    override readKey(): string {
+      const key = super.readKey()
+      if (key === undefined) throw new TypeError('a name is missing')
+      return key
+    }
+
+    #count(): void {
+      // Each item makes at most four counted reads: its info byte, parent, key and content.
+      if (++this.#items <= 4 * this.restDecoder.arr.length) return
+      throw new SdkError('SerializationError', 'A Yjs update declares more items than its size allows')
+    }
   }
+  return boundedDecoder
 }

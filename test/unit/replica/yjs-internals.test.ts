@@ -169,7 +169,8 @@ test('a Yjs that is too old gets an error that names the version in peerDependen
   vi.resetModules()
   // Two copies of Yjs warn of each other.
   vi.spyOn(console, 'error').mockImplementationOnce(() => {})
-  vi.doMock('yjs', () => import('yjs-too-old'))
+  // Still older ones, such as 13.6.8, don't export their decoders either.
+  vi.doMock('yjs', async () => ({ ...(await import('yjs-too-old')), UpdateDecoderV2: undefined }))
   const { Client, TextDoc } = await import('../../../src/index.ts')
   for (const start of [() => new Client(), () => new TextDoc('notes')]) {
     expect(start).toThrow(`npm install yjs@${peerDependencies.yjs}`)
