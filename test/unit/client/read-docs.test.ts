@@ -3,7 +3,7 @@ import * as Y from 'yjs'
 import { createNetwork, MemoryStorage } from '../../../src/index.ts'
 import { getMany } from '../../../src/storage/adapters/get-many.ts'
 import { HIDDEN_PREFIX } from '../../../src/storage/hidden-documents.ts'
-import { addChecksum } from '../../../src/storage/record-value.ts'
+import { addChecksum, packUpdates } from '../../../src/storage/record-value.ts'
 import { blocksOf } from '../../support/docs.ts'
 import { join, loaded } from '../storage/clients.ts'
 import { noise, watched } from '../storage/support.ts'
@@ -142,6 +142,16 @@ describe.each(['with', 'without'])('on an adapter %s getMany', (has) => {
     expect(await texts(session.readDocs())).toEqual({ a: 'one ', c: 'whole' })
     expect(errors.map(({ message }) => message.match(/"(.)" is damaged/)[1])).toEqual(['a', 'b'])
     expect(await keysOf(disk, '#damaged')).toHaveLength(2)
+  })
+
+  test('so is a large record that has a sound checksum and that Yjs fails on', async () => {
+    const disk = await diskWith({ a: [noise(50_000), 'lost'], b: 'whole' })
+    const [, key] = await keysOf(disk, 'a')
+    await disk.set(key, addChecksum(key, 1, packUpdates([{ encoding: 1, bytes: Uint8Array.of(9, 9, 9) }])))
+    const { session, errors } = start(disk)
+    const { a, b } = await texts(session.readDocs())
+    expect([a.length, b]).toEqual([50_000, 'whole'])
+    expect(errors).toMatchObject([{ message: expect.stringContaining('"a" is damaged') }])
   })
 
   test.for(['a failing read', 'a newer format'])(

@@ -34,6 +34,19 @@ test('the storage contract catches an adapter that hands out its own arrays', as
   ])
 })
 
+test('the storage contract catches a getMany that reads the whole range of its keys', async () => {
+  const create = () => {
+    const storage = new MemoryStorage()
+    const getMany = async (keys: string[]) => {
+      const [first, last] = [keys.toSorted().at(0), keys.toSorted().at(-1)]
+      const range = (await storage.keys('')).filter((key) => key >= first && key <= last)
+      return new Map(await Promise.all(range.map(async (key) => [key, await storage.get(key)] as const)))
+    }
+    return Object.assign(storage, { getMany })
+  }
+  expect(await brokenRules(storageContract(create))).toEqual([expect.stringContaining('getMany')])
+})
+
 test('the transport contract catches a transport that cuts long frames', async () => {
   const createPair = () => {
     const [a, b] = createNetwork(2)
