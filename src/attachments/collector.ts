@@ -13,6 +13,8 @@ const SWEEP_DELAY_MS = 2000
 const SWEEP_RETRY_MS = 60_000
 /** A round ends well before other tabs take its stamps for those of a crashed one. */
 const ROUND_MS = FREEING_MS / 3
+/** An attachment counts as being in transfer for this long after a peer has fetched a part of it. */
+const SERVING_MS = 10_000
 const ATTACHMENTS_PER_ROUND = 256
 
 /**
@@ -24,6 +26,8 @@ const ATTACHMENTS_PER_ROUND = 256
 export class Collector {
   readonly #context: FilesContext
   readonly #users = new Map<string, number>()
+  /** When a peer last fetched a part of each attachment. */
+  readonly #servedAt = new Map<string, number>()
   readonly #timer: Timer
   #dueAt = Infinity
   #lastJob: Promise<unknown> | undefined
@@ -43,6 +47,10 @@ export class Collector {
       else this.#users.delete(id)
       if (this.#isGarbage(id)) this.sweepSoon()
     }
+  }
+
+  noteServed(id: string): void {
+    this.#servedAt.set(id, this.#context.runtime.now())
   }
 
   sweepSoon(delayMs = SWEEP_DELAY_MS): void {
@@ -78,8 +86,10 @@ export class Collector {
   }
 
   #isGarbage(id: string): boolean {
-    const { references } = this.#context
-    return !this.#isClosed && !this.#users.has(id) && !references.isWaiting && !references.isReferenced(id)
+    const { references, runtime } = this.#context
+    if (Math.abs(runtime.now() - (this.#servedAt.get(id) ?? 0)) >= SERVING_MS) this.#servedAt.delete(id)
+    const isInUse = this.#users.has(id) || this.#servedAt.has(id)
+    return !this.#isClosed && !isInUse && !references.isWaiting && !references.isReferenced(id)
   }
 
   /** Notes when each attachment was first found unused, and frees those whose grace is over. */
@@ -104,6 +114,8 @@ export class Collector {
     })
     await chunks.look([...stamped, ...expired])
     await this.#free(expired)
+    // What is left was in use.
+    if (expired.some((id) => this.#namesOf(id).length > 0)) this.sweepSoon(SWEEP_RETRY_MS)
   }
 
   async #free(ids: readonly string[]): Promise<void> {

@@ -58,6 +58,7 @@ export class Downloads {
     this.#restTimer = new Timer(context.runtime)
     this.#storageRetry = new Retry(context.runtime, STORAGE_BACKOFF)
     context.holders.subscribe(() => this.#fetchMore())
+    context.holders.rooms.subscribe(() => this.#fetchMore())
     context.chunks.subscribe((id) => this.review([id]))
   }
 
@@ -65,8 +66,16 @@ export class Downloads {
     return [...this.#downloads.keys()]
   }
 
-  has(id: string): boolean {
-    return this.#downloads.has(id)
+  get isIdle(): boolean {
+    return this.#downloads.size === 0
+  }
+
+  /** Whether it is being downloaded, and some holder that we trust has it. */
+  hasSource(id: string): boolean {
+    const download = this.#downloads.get(id)
+    return (
+      download !== undefined && this.#context.holders.all().some((it) => sizeAt(it, download) !== undefined)
+    )
   }
 
   /** Starts and ends the downloads of these attachments, by what is referenced, awaited and stored now. */
@@ -172,7 +181,7 @@ export class Downloads {
 
   #fetchOne(holder: Holder, downloads: Iterable<Download>): boolean {
     for (const download of downloads) {
-      const size = download.distrusted.has(holder.name) ? undefined : holder.sizeOf(download.id)
+      const size = sizeAt(holder, download)
       const part = size === undefined ? undefined : download.missing.pop()
       if (size === undefined || part === undefined) continue
       void this.#fetch(download, holder, part, download.manifest?.size ?? size)
@@ -256,4 +265,8 @@ export class Downloads {
       this.#fetchMore()
     })
   }
+}
+
+function sizeAt(holder: Holder, { id, distrusted }: Download): number | undefined {
+  return distrusted.has(holder.name) ? undefined : holder.sizeOf(id)
 }

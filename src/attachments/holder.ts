@@ -26,14 +26,17 @@ export interface Holder {
 
 /** The holders that a session can reach now. */
 export class Holders {
+  /** The ids that every holder is asked about. */
+  readonly interests: () => string[]
+  /** Some holder's `hasRoom` has become true, and nothing else has changed. */
+  readonly rooms: Emitter<undefined>
   readonly #all = new Set<Holder>()
   readonly #changes: Emitter<undefined>
-  readonly #interests: () => string[]
   #isDue = false
 
-  /** `interests` gives the ids that a new holder is asked about. */
   constructor(interests: () => string[], report: ReportError) {
-    this.#interests = interests
+    this.interests = interests
+    this.rooms = new Emitter(report)
     this.#changes = new Emitter(report)
   }
 
@@ -43,7 +46,7 @@ export class Holders {
 
   add(holder: Holder): Cancel {
     this.#all.add(holder)
-    holder.ask(this.#interests())
+    holder.ask(this.interests())
     this.changed()
     return () => {
       this.#all.delete(holder)
@@ -64,6 +67,9 @@ export class Holders {
       this.#changes.emit(undefined)
     })
   }
+
+  /** Cheaper than `changed`, for what happens with every slice of a transfer. */
+  readonly roomMade = (): void => this.rooms.emit(undefined)
 
   subscribe(listener: () => void): Cancel {
     return this.#changes.subscribe(listener)

@@ -6,6 +6,8 @@ import type { JsonObject } from '../base/json.ts'
 import { MAX_ATTACHMENT_BYTES } from '../base/limits.ts'
 import { Retry } from '../base/retry.ts'
 import type { Cancel, Runtime } from '../base/runtime.ts'
+import type { MessageHandler } from '../overlay/message-kind.ts'
+import type { Overlay } from '../overlay/overlay.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import { inParallel } from '../storage/pacer.ts'
 import { STORAGE_BACKOFF } from '../storage/store-context.ts'
@@ -17,6 +19,7 @@ import { Downloads } from './downloads.ts'
 import { Handover } from './handover.ts'
 import { Holders } from './holder.ts'
 import { chunkParts, type Manifest } from './manifest.ts'
+import { Peers } from './peers.ts'
 import type { Reference, ReferenceFilter } from './reference.ts'
 import { References } from './references.ts'
 import { Transfer, type TransferOptions } from './transfer.ts'
@@ -59,6 +62,7 @@ export class SessionFiles implements FilesContext {
   readonly #reviewRetry: Retry
   readonly #unsubscribe: Cancel
   readonly #onStatusChanged: () => void
+  #peers: Peers | undefined
   #isClosed = false
 
   constructor({ runtime, store, readOnly, copiesAll, report, onStatusChanged }: FilesOptions) {
@@ -89,6 +93,12 @@ export class SessionFiles implements FilesContext {
   async open(): Promise<void> {
     await this.references.loaded()
     await this.#review()
+  }
+
+  /** Begins to exchange attachments with peers, and returns the handler for their messages. */
+  connect(overlay: Overlay): MessageHandler {
+    this.#peers = new Peers(this, overlay)
+    return this.#peers.receive
   }
 
   isAddedHere(id: string): boolean {
@@ -207,6 +217,7 @@ export class SessionFiles implements FilesContext {
     this.#isClosed = true
     this.#unsubscribe()
     this.#reviewRetry.cancel()
+    this.#peers?.close()
     for (const part of [this.downloads, this.handover, this.collector, this.references]) part.close()
     for (const transfer of this.#transfers) transfer.interrupt()
   }

@@ -37,6 +37,10 @@ export class SessionAttachments {
     this.#retry = new Retry(owner.runtime, LOAD_BACKOFF)
   }
 
+  get copiesAll(): boolean {
+    return this.#owner.copiesAll
+  }
+
   get isWriting(): boolean {
     return this.#writes.size > 0
   }

@@ -1,10 +1,11 @@
+import { ATTACHMENTS, COPIES_ALL } from '../attachments/peer-kind.ts'
 import { SdkError } from '../base/errors.ts'
 import type { SessionMultiplexer } from '../channel/session-multiplexer.ts'
 import type { Credentials } from '../crypto/credentials.ts'
 import { EphemeralKeys } from '../crypto/ephemeral-keys.ts'
 import { prepareSignatures } from '../crypto/signatures.ts'
 import { AppMessages } from '../messaging/app-messages.ts'
-import type { MessageKind } from '../overlay/message-kind.ts'
+import type { MessageHandler, MessageKind } from '../overlay/message-kind.ts'
 import { Overlay, type OverlayEvent } from '../overlay/overlay.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import { Replicator } from '../sync/replicator.ts'
@@ -13,6 +14,7 @@ import type { TabTransport } from '../transport/tabs/tab-transport.ts'
 import type { ClientSettings } from './client-config.ts'
 import { PeerList, type PeerListOwner } from './peer-list.ts'
 import { PeerRecords } from './peer-records.ts'
+import type { SessionAttachments } from './session-attachments.ts'
 
 /** What a transport sends to a member in order to link to it. An offer with many candidates is a few kilobytes. */
 export const SIGNAL: MessageKind = { code: 6, reach: 'member', maxBytes: 64 * 1024 }
@@ -20,6 +22,7 @@ export const SIGNAL: MessageKind = { code: 6, reach: 'member', maxBytes: 64 * 10
 export interface SessionNetworkOwner extends PeerListOwner {
   readonly credentials: Credentials
   readonly store: DocumentStore
+  readonly files: Pick<SessionAttachments, 'copiesAll' | 'whenLoaded'>
   readonly room: {
     readonly isSearching: boolean
     onStranger(): void
@@ -82,6 +85,7 @@ export class SessionNetwork {
     })
     this.messages = new AppMessages(overlay, (peerId, data) => emit({ type: 'message', peerId, data }))
     this.peers = new PeerList(overlay, owner)
+    registerAttachments(overlay, owner.files)
     overlay.register(SIGNAL, ({ author, payload }) => room.receiveSignal(author, payload))
 
     this.records.follow(this.replicator)
@@ -154,4 +158,14 @@ export class SessionNetwork {
       void store.refresh()
     }
   }
+}
+
+/** Messages that come before the code has loaded are dropped. It then asks peers to repeat them. */
+function registerAttachments(overlay: Overlay, files: SessionNetworkOwner['files']): void {
+  let receive: MessageHandler | undefined
+  overlay.register(ATTACHMENTS, (delivery) => receive?.(delivery))
+  if (files.copiesAll) overlay.advertise(COPIES_ALL)
+  files.whenLoaded((loaded) => {
+    receive = loaded.connect(overlay)
+  })
 }

@@ -188,9 +188,9 @@ export class SessionState {
 
   readonly #onUnlocked = ({ credentials, store }: Unlocked): void => {
     if (this.#closed) return
-    const { presence, report, emit } = this
+    const { presence, files, report, emit } = this
     const openDocuments = (): string[] => this.documents.ids()
-    const owner = { credentials, store, presence, room: this.#room, report, emit, openDocuments }
+    const owner = { credentials, store, presence, files, room: this.#room, report, emit, openDocuments }
     this.files.watch(store)
     this.mailboxes = SessionMailboxes.of(this, credentials, store)
     this.#onClose.push(

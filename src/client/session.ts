@@ -87,6 +87,12 @@ export class Session {
     return isStranded || documents.unsaved !== undefined || peers.some(({ contents }) => contents.divergence)
   }
 
+  /** @internal For the simulator: some attachment is on its way here. */
+  get isFetching(): boolean {
+    const downloads = this.#state.files.loaded?.downloads
+    return downloads?.ids().some((id) => downloads.hasSource(id)) ?? false
+  }
+
   /** Looks for peers. It is safe to repeat, and waits for none. */
   async connect(): Promise<void> {
     this.#state.checkOpen()

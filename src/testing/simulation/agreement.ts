@@ -78,6 +78,8 @@ export async function findDisagreement(devices: readonly Device[]): Promise<stri
       const { storage, sync } = session.status
       if (storage === 'loading' || storage === 'saving')
         busy ??= `${device.name} is still ${storage} ${where}`
+      if (session.isFetching && !device.disk.fault?.times)
+        busy ??= `${device.name} is still fetching an attachment ${where}`
       if (session.needsAttention) continue
       if (storage === 'failed' && !device.disk.fault?.times)
         busy ??= `${device.name} has yet to try its mended disk ${where}`
