@@ -3,11 +3,11 @@ import { ROOT } from './lib/entries.js'
 import { measureBundle } from './lib/size.js'
 
 /** A budget, to be raised with a reason where it would cost clean code. docs/benchmarks.md says what is in it. */
-const MAX_TOTAL_BYTES = 200_000
+const MAX_TOTAL_BYTES = 205_000
 /** Edits are synchronous, so nothing that loads on demand can come before the first one. */
-const MAX_EAGER_BYTES = 120_000
+const MAX_EAGER_BYTES = 123_000
 /** Features that only load in an app that turns them on, by the name of their chunk. */
-const MAX_FEATURE_BYTES = { mailboxes: 13_000 }
+const MAX_FEATURE_BYTES = { 'session-files': 13_000, mailboxes: 13_000 }
 
 const kilobytes = (bytes) => `${(bytes / 1000).toFixed(1)} KB`
 

@@ -65,6 +65,16 @@ export class Collector {
     })
   }
 
+  /** These attachments have had a reference just now, so an earlier grace no longer counts. */
+  async renew(ids: readonly string[]): Promise<void> {
+    const { chunks } = this.#context
+    const stamped = ids.filter((id) => chunks.holding(id).stamps('unused').length > 0)
+    await inParallel(stamped, PARALLEL_CALLS, async (id) => {
+      for (const { name } of chunks.holding(id).stamps('unused')) await chunks.remove(id, name)
+    })
+    if (stamped.length > 0) await chunks.look(stamped)
+  }
+
   /** Frees those of these attachments, or of all, that are garbage, with no grace. Rejects with a `StorageError`. */
   freeNow(ids?: readonly string[]): Promise<void> {
     const { chunks } = this.#context
@@ -98,13 +108,12 @@ export class Collector {
     references.dropThoseOfDeletedDocuments()
     const now = runtime.now()
     const [stamped, expired]: [string[], string[]] = [[], []]
-    await inParallel(chunks.ids(), PARALLEL_CALLS, async (id) => {
+    await this.renew(references.ids())
+    const unused = chunks.ids().filter((id) => !references.isReferenced(id))
+    await inParallel(unused, PARALLEL_CALLS, async (id) => {
       const stamps = chunks.holding(id).stamps('unused')
       const leftMs = GRACE_MS + (stamps.length > 0 ? Math.max(...stamps.map(({ at }) => at)) - now : 0)
-      if (references.isReferenced(id)) {
-        if (stamps.length > 0) stamped.push(id)
-        for (const { name } of stamps) await chunks.remove(id, name)
-      } else if (leftMs <= 0) expired.push(id)
+      if (leftMs <= 0) expired.push(id)
       else {
         this.sweepSoon(leftMs)
         if (stamps.length > 0) return

@@ -2,9 +2,8 @@
 // are its chunks, whose hashes the manifest lists. So each part can be checked alone, whoever supplied it.
 
 import { sha256 } from '@noble/hashes/sha2.js'
-import { Reader, Writer } from '../base/binary.ts'
+import { Writer } from '../base/binary.ts'
 import { equalBytes, fromBase64Url, toBase64Url } from '../base/bytes.ts'
-import { MAX_ATTACHMENT_BYTES } from '../base/limits.ts'
 import type { Runtime } from '../base/runtime.ts'
 
 export const CHUNK_BYTES = 256 * 1024
@@ -58,15 +57,6 @@ export async function makeManifest(
   for (const chunkHash of hashes) writer.raw(chunkHash)
   const bytes = writer.finish()
   return { id: toBase64Url(await hash(runtime, bytes)), size, bytes }
-}
-
-/** The size that a manifest declares. Throws an `SdkError` if it is malformed. */
-export function decodeManifest(bytes: Uint8Array): number {
-  const reader = new Reader(bytes, "An attachment's manifest")
-  if (reader.byte() !== MANIFEST_VERSION) throw reader.malformed('its format is unknown')
-  const size = reader.uint(MAX_ATTACHMENT_BYTES)
-  if (bytes.length !== partLength(size, MANIFEST_PART)) throw reader.malformed("it doesn't fit its size")
-  return size
 }
 
 /** Undefined unless `bytes` are the manifest of the attachment `id`, and that has this size. */

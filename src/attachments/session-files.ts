@@ -8,9 +8,11 @@ import { Retry } from '../base/retry.ts'
 import type { Cancel, Runtime } from '../base/runtime.ts'
 import type { MessageHandler } from '../overlay/message-kind.ts'
 import type { Overlay } from '../overlay/overlay.ts'
+import type { Backup } from '../storage/backup.ts'
 import type { DocumentStore } from '../storage/document-store.ts'
 import { inParallel } from '../storage/pacer.ts'
 import { STORAGE_BACKOFF } from '../storage/store-context.ts'
+import { exportWithAttachments, importWithAttachments, type StoredFile } from './archive.ts'
 import { ChunkStore } from './chunk-store.ts'
 import { Collector } from './collector.ts'
 import { type Content, describeContent, sizeOfContent, storeContent } from './content.ts'
@@ -18,7 +20,7 @@ import { type FilesContext, PARALLEL_CHUNKS } from './context.ts'
 import { Downloads } from './downloads.ts'
 import { Handover } from './handover.ts'
 import { Holders } from './holder.ts'
-import { chunkParts, type Manifest } from './manifest.ts'
+import { chunkParts } from './manifest.ts'
 import { Peers } from './peers.ts'
 import type { Reference, ReferenceFilter } from './reference.ts'
 import { References } from './references.ts'
@@ -78,7 +80,6 @@ export class SessionFiles implements FilesContext {
     this.handover = new Handover(this)
     this.collector = new Collector(this)
     this.handover.changes.subscribe(onStatusChanged)
-    this.references.subscribe((ids) => this.#reviewSoon(ids))
     this.#unsubscribe = store.subscribe(({ type }) => {
       if (type === 'wiped') this.#reviewSoon()
     })
@@ -92,6 +93,7 @@ export class SessionFiles implements FilesContext {
   /** Reads the references, and lists what is stored. Nothing else may be called before it has resolved. */
   async open(): Promise<void> {
     await this.references.loaded()
+    this.references.subscribe((ids) => this.#reviewSoon(ids))
     await this.#review()
   }
 
@@ -127,7 +129,7 @@ export class SessionFiles implements FilesContext {
 
   /** Stores contents, and then has `refer` make their references, so that no reference is ever without its bytes. */
   async keep(
-    files: readonly { manifest: Manifest; content: Content }[],
+    files: readonly StoredFile[],
     transfer: Transfer,
     refer: () => void | Promise<void>,
   ): Promise<void> {
@@ -188,10 +190,18 @@ export class SessionFiles implements FilesContext {
     return new Blob(pieces, { type: typeof type === 'string' ? type : '' })
   }
 
+  export(): Promise<Uint8Array> {
+    return exportWithAttachments(this)
+  }
+
+  import(backup: Backup, rename: (id: string) => string): Promise<void> {
+    return this.run({}, (transfer) => importWithAttachments(this, backup, rename, transfer))
+  }
+
   /** Frees all that is not referenced or in use. */
   async compact(): Promise<void> {
     this.references.dropThoseOfDeletedDocuments()
-    // Bytes may go only once the removal of their references is stored, but a full disk must be freed first.
+    // Removals are stored before their bytes go, unless the disk is so full that it needs the space for that.
     await Promise.allSettled([this.store.flush()])
     await this.collector.freeNow()
   }
@@ -259,6 +269,7 @@ export class SessionFiles implements FilesContext {
     this.downloads.review(ids)
     this.handover.review(ids)
     this.collector.sweepSoon()
+    if (changed) await this.collector.renew(changed)
   }
 
   #reviewSoon(ids?: readonly string[]): void {

@@ -1,6 +1,13 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type * as Y from 'yjs'
-import { checkBytes, checkFunction, checkId, checkInteger, checkObject } from '../base/arguments.ts'
+import {
+  checkBoolean,
+  checkBytes,
+  checkFunction,
+  checkId,
+  checkInteger,
+  checkObject,
+} from '../base/arguments.ts'
 import type { Emitter } from '../base/emitter.ts'
 import { quote, SdkError } from '../base/errors.ts'
 import type { AsJson, JsonObject, JsonValue } from '../base/json.ts'
@@ -258,9 +265,19 @@ export class Session {
     await store.compact()
   }
 
-  /** The whole session as one file. It is not encrypted, and is bound to no session id or key. */
-  async export(): Promise<Uint8Array> {
-    return exportStore(await this.#state.settledStore())
+  /**
+   * The whole session as one file, with the attachments that are on this device unless `attachments` is false. It is
+   * not encrypted, and is bound to no session id or key.
+   */
+  async export(options: { attachments?: boolean } = {}): Promise<Uint8Array> {
+    checkObject('options', options)
+    const { attachments = true } = options
+    checkBoolean('attachments', attachments)
+    const { files } = this.#state
+    // An add that fails rejects by itself, and must not keep the rest from being saved.
+    const [store] = await Promise.all([this.#state.settledStore(), Promise.allSettled([files.whenWritten()])])
+    const loaded = attachments ? await files.loadIfNeeded() : undefined
+    return loaded ? loaded.export() : exportStore(store)
   }
 
   /**
@@ -272,7 +289,9 @@ export class Session {
     checkBytes('bytes', bytes)
     checkObject('options', options)
     if (options.rename !== undefined) checkFunction('rename', options.rename)
-    await importStore(await this.#state.settledStore(), bytes, options.rename)
+    await importStore(await this.#state.settledStore(), bytes, options.rename, async (backup, rename) =>
+      (await this.#state.files.load()).import(backup, rename),
+    )
   }
 
   /** Sends to everyone present, or to one peer. It is not stored, and is lost if a link breaks under it. */

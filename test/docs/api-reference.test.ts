@@ -44,6 +44,7 @@ beforeAll(() => {
     'Session: Status': members('SessionStatus'),
     'Session: Event': valuesOf('SessionEvent', 'type'),
     'SyncManager: Member': members('SyncManager'),
+    'Attachments: Member': members('Attachments'),
     'Documents: Every `CollaborativeDoc`': members('CollaborativeDoc'),
     'Documents: `TextDoc`': members('TextDoc', members('CollaborativeDoc')),
     'Documents: `RichTextDoc`': ['TextDoc', ...members('RichTextDoc', members('TextDoc'))],
@@ -96,7 +97,7 @@ test('taking out any one row is noticed', () => {
   const faultsWithout = (text: string) =>
     faultsIn(PAGE.replace(text, '')).filter((it) => !faultsIn(PAGE).includes(it))
   expect(rows.filter((row) => faultsWithout(`${row}\n`).length === 0)).toEqual([])
-  expect(faultsWithout('`export()`, ')).toEqual(['Session: Member lacks export'])
+  expect(faultsWithout('`export({ attachments })`, ')).toEqual(['Session: Member lacks export'])
 })
 
 test('every export and every method of Awareness is named as code, or has a heading', () => {

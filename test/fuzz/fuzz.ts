@@ -1,12 +1,19 @@
 import { SdkError } from '../../src/base/errors.ts'
 import { seeded } from '../support/seeded.ts'
+import { attachmentTargets } from './attachment-targets.ts'
 import { documentTargets } from './document-targets.ts'
 import { linkTargets } from './link-targets.ts'
 import { mailboxTargets } from './mailbox-targets.ts'
 import type { Target } from './mutate.ts'
 import { wireTargets } from './wire-targets.ts'
 
-export const TARGETS = [...wireTargets, ...linkTargets, ...documentTargets, ...mailboxTargets]
+export const TARGETS = [
+  ...wireTargets,
+  ...linkTargets,
+  ...documentTargets,
+  ...mailboxTargets,
+  ...attachmentTargets,
+]
 
 /** The target of each seed, in turn. */
 const ROTA = TARGETS.flatMap((target) => Array<Target>(target.weight ?? 10).fill(target))

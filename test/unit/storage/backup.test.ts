@@ -92,7 +92,7 @@ test('a file that is cut off, damaged or of another format changes nothing', asy
   ]
   for (const each of bad)
     await expect(session.import(each)).rejects.toMatchObject({ code: 'SerializationError' })
-  await expect(session.import(fileOf([['a', sound]], 2))).rejects.toThrow(/has format 2.*Update the app/)
+  await expect(session.import(fileOf([['a', sound]], 3))).rejects.toThrow(/has format 3.*Update the app/)
   const huge = new Writer()
     .byte(1)
     .uint(2 ** 40)
