@@ -14,7 +14,6 @@ import type { TabTransport } from '../transport/tabs/tab-transport.ts'
 import type { ClientSettings } from './client-config.ts'
 import { PeerList, type PeerListOwner } from './peer-list.ts'
 import { PeerRecords } from './peer-records.ts'
-import type { SessionAttachments } from './session-attachments.ts'
 
 /** What a transport sends to a member in order to link to it. An offer with many candidates is a few kilobytes. */
 export const SIGNAL: MessageKind = { code: 6, reach: 'member', maxBytes: 64 * 1024 }
@@ -22,7 +21,10 @@ export const SIGNAL: MessageKind = { code: 6, reach: 'member', maxBytes: 64 * 10
 export interface SessionNetworkOwner extends PeerListOwner {
   readonly credentials: Credentials
   readonly store: DocumentStore
-  readonly files: Pick<SessionAttachments, 'copiesAll' | 'whenLoaded'>
+  readonly files: {
+    readonly copiesAll: boolean
+    whenLoaded(use: (files: { connect(overlay: Overlay): MessageHandler }) => void): void
+  }
   readonly room: {
     readonly isSearching: boolean
     onStranger(): void
