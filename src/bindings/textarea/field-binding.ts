@@ -4,11 +4,9 @@ import type { TextDoc } from '../../documents/text/text-doc.ts'
 import { KEYSTROKE_LENGTH } from '../../documents/text/text-handle.ts'
 import type { UndoStep } from '../../documents/undo-history.ts'
 import { takeUndoStep } from '../undo-caret.ts'
-import { editsBetween } from './field-edits.ts'
+import { changeField, editsBetween, type TextField } from './field-edits.ts'
 import { ShownText } from './shown-text.ts'
 import { undoStepOf } from './undo-keys.ts'
-
-export type TextField = HTMLTextAreaElement | HTMLInputElement
 
 /** Keeps one field and one document in step. */
 export class FieldBinding {
@@ -120,15 +118,12 @@ export class FieldBinding {
     const { value } = after
     this.#shown = after
     if (field.value === value) return
-    const { selectionStart, selectionEnd, selectionDirection, scrollTop, scrollLeft } = field
+    const { selectionStart, selectionEnd, selectionDirection } = field
     // What a peer types at the caret goes after it, and what they type at the edge of a selection stays outside.
     const end = after.offsetOf(before.locate(selectionEnd ?? 0, 'before'))
     const start =
       selectionStart === selectionEnd ? end : after.offsetOf(before.locate(selectionStart ?? 0, 'after'))
-    field.value = value
-    field.setSelectionRange(start, end, selectionDirection ?? undefined)
-    field.scrollTop = scrollTop
-    field.scrollLeft = scrollLeft
+    changeField(field, value, Math.min(start, end), end, selectionDirection ?? undefined)
   }
 
   readonly #shareCursor = (): void => {

@@ -1,7 +1,8 @@
 import { invalidArgument } from '../../base/arguments.ts'
 import { quote, SdkError } from '../../base/errors.ts'
 import type { TextDoc } from '../../documents/text/text-doc.ts'
-import { FieldBinding, type TextField } from './field-binding.ts'
+import { FieldBinding } from './field-binding.ts'
+import type { TextField } from './field-edits.ts'
 
 /** Other types of input have no caret that a script can keep, or trim their value. */
 const FIELD_TYPES = ['textarea', 'text', 'search', 'tel', 'password']

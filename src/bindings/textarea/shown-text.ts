@@ -49,9 +49,12 @@ export class ShownText {
   }
 
   /** Replaces a part of `value`, here and in the document. What peers have put into that part since stays. */
-  replace(fromOffset: number, toOffset: number, text: string): void {
+  replace(fromOffset: number, toOffset: number, typed: string): void {
     const { ydoc } = this.#doc
     const [from, to] = [this.#positionOf(fromOffset), this.#positionOf(toOffset)]
+    // A line feed that came to follow a lone carriage return would merge with it, and a line would be lost.
+    const merges = this.#text[from - 1] === '\r' && (typed[0] ?? this.#text[to]) === '\n'
+    const text = merges ? `\n${typed}` : typed
     const added = { client: ydoc.clientID, clock: clockOf(ydoc, ydoc.clientID), length: text.length }
     // Inserting comes first, so that nothing is deleted if the text is refused.
     if (text !== '') this.#doc.insert(this.#locate(from, from < to ? 'after' : 'before'), text)

@@ -57,6 +57,7 @@ test.each(['textarea', 'input'])('the caret and selection of a %s stay on their 
     ['ab|cd', `insert(2, 'X')`, 'ab|Xcd'],
     ['ab|cd', 'delete(1, 2)', 'a|d'],
     ['ab|', `setText('')`, '|'],
+    [`${'a '.repeat(20)}|z`, `setText('${'a, '.repeat(20)}z')`, `${'a, '.repeat(20)}|z`],
     ['a[bc]d', `transact(() => [3, 2, 1].map((at) => bob.doc.insert(at, 'X')))`, 'aX[bXc]Xd'],
     ['a[bc]d', 'delete(0, 2)', '[c]d'],
     ['a[bc]d', `setText('aXd')`, expect.stringMatching(/^a(\|X|X\||\[X])d$/)],
@@ -166,6 +167,8 @@ test('CR LF is one line end, and typing leaves every line end as it was', async 
     ['one|\r\ntwo', 'Enter', 'one\n\r\ntwo'],
     ['a\r\n\r\nb\rc\n|d', '+', 'a\r\n\r\nb\rc\n+d'],
     ['a\r|b', 'Backspace', 'ab'],
+    ['a\r|b', 'Enter', 'a\r\n\nb'],
+    ['a\rx|\nb', 'Backspace', 'a\r\n\nb'],
   ]) {
     await reset(before)
     await page.keyboard.press(key)
@@ -278,6 +281,31 @@ test('it unbinds with its cursor, binds again, and refuses what it can’t bind'
     'second',
     'second',
   ])
+})
+
+test('in Firefox too, the caret and the scroll position stay, CR LF is one line end, and undo takes back one’s own edit', async () => {
+  const page = await browser.openFirefox()
+  await page.evaluate(`openEditors('textarea')`)
+  const expectShown = (text: string) => expect.poll(() => page.evaluate('ada.box.value')).toBe(text)
+  await page.evaluate(() => window.bob.doc.insert(0, 'one\r\ntwo'))
+  await expectShown('one\ntwo')
+  await page.evaluate('ada.box.focus(); ada.box.setSelectionRange(3, 3)')
+  await page.evaluate(`bob.doc.insert(0, 'X')`)
+  await expectShown('Xone\ntwo')
+  await page.keyboard.type('+')
+  await expect.poll(() => page.evaluate('bob.doc.getText()')).toBe('Xone+\r\ntwo')
+  await page.keyboard.down('Control')
+  await page.keyboard.press('z')
+  await expectShown('Xone\ntwo')
+
+  const lines = '\nline'.repeat(100)
+  await page.evaluate((text) => window.ada.doc.insert(9, text), lines)
+  // Firefox scrolls to the caret only when it next draws.
+  const drawn = 'new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)))'
+  await page.evaluate(`${drawn}.then(() => { ada.box.scrollTop = 300 })`)
+  await page.evaluate(`bob.doc.insert(0, 'Y')`)
+  await expectShown(`YXone\ntwo${lines}`)
+  expect(await page.evaluate(`${drawn}.then(() => ada.box.scrollTop)`)).toBe(300)
 })
 
 test.each([1, 2])('random typing, composing and peers’ edits lose nothing (seed %i)', async (seed) => {
