@@ -11,7 +11,7 @@ const KEYSTROKE_PAUSE_MS = 50
  * The longest task on each page's main thread, from Chromium's trace: by the clock, in processor time, and in
  * processor time less the garbage collector's share.
  */
-async function longestTasks(pages: Page[], work: () => Promise<void>) {
+export async function longestTasks(pages: Page[], work: () => Promise<void>) {
   const browser = pages[0].context().browser()
   await browser.startTracing(undefined, {
     categories: ['toplevel', 'blink.user_timing', 'devtools.timeline'],

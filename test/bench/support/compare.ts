@@ -3,6 +3,7 @@ import { cpus, loadavg, totalmem } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { ROOT } from '../../../scripts/lib/entries.js'
+import { attachment } from '../rows/attachment.ts'
 import { bulk } from '../rows/bulk.ts'
 import { growth } from '../rows/growth.ts'
 import { joining, joiningFromAfar } from '../rows/joining.ts'
@@ -26,6 +27,7 @@ const ROWS: Record<string, Row> = {
   'round-trip': roundTrip,
   keystroke,
   bulk,
+  attachment,
   'late-joiner': lateJoiner,
   'late-joiner-10mbit': lateJoinerOnSlowLink,
   'many-documents': manyDocuments,

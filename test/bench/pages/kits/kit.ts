@@ -7,6 +7,7 @@ export interface KitOptions {
   /** IndexedDB, in a database named after the room. */
   storage?: boolean
   key?: string
+  attachments?: 'all' | 'onDemand'
 }
 
 /** One shared text, in whichever library. */

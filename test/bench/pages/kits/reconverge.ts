@@ -1,12 +1,12 @@
 import { Client, LocalForageStorage, MemoryStorage } from 'reconverge'
 import type { KitOptions } from './kit.ts'
 
-export async function open({ room, servers, storage, key }: KitOptions) {
+export async function open({ room, servers, storage, key, attachments }: KitOptions) {
   const client = new Client({
     signaling: servers?.signaling,
     storage: storage ? new LocalForageStorage(room) : new MemoryStorage(),
   })
-  const session = client.createSession(room, { key })
+  const session = client.createSession(room, { key, attachments })
   session.subscribe((event) => event.type === 'error' && reportError(event.error))
   const doc = session.openTextDoc('notes')
   await doc.loaded
