@@ -8,6 +8,7 @@ export type { DocumentContent } from './client/read-documents.ts'
 export { Session } from './client/session.ts'
 export type { PeerInfo, PeerSyncState, SessionEvent, SessionStatus } from './client/session-events.ts'
 export { SyncManager } from './client/sync-manager.ts'
+export type { Versions } from './client/versions.ts'
 export { generateKey, readOnlyKey } from './crypto/keys.ts'
 export type { CollaborativeDoc } from './documents/document-handle.ts'
 export type { DocumentEvent } from './documents/document-view.ts'
@@ -38,3 +39,5 @@ export type {
   TransportEvent,
 } from './transport/transport.ts'
 export { WebRTCTransport, type WebRTCTransportOptions } from './transport/webrtc/webrtc-transport.ts'
+export type { TextChange } from './versions/text-changes.ts'
+export type { Version } from './versions/version-records.ts'

@@ -114,7 +114,7 @@ function snapshotOf(content: unknown): Blob | Uint8Array {
   throw invalidArgument('content', 'a Blob, a File, a Uint8Array or an ArrayBuffer', content)
 }
 
-function checkTransfer(options: TransferOptions): void {
+export function checkTransfer(options: TransferOptions): void {
   checkObject('options', options)
   const { signal, onProgress } = options
   if (onProgress !== undefined) checkFunction('onProgress', onProgress)

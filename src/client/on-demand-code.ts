@@ -16,3 +16,7 @@ export const attachmentCode = /* @__PURE__ */ new OnDemand(
   'The code for attachments',
   () => import('../attachments/session-files.ts'),
 )
+export const versionCode = /* @__PURE__ */ new OnDemand(
+  'The code for versions',
+  () => import('../versions/version-keeper.ts'),
+)

@@ -64,6 +64,10 @@ export class OpenDocuments {
     return opened?.lease?.isLoaded && !this.#loading.has(opened) ? opened.handle : undefined
   }
 
+  get(id: string): DocumentHandle | undefined {
+    return this.#open.get(id)?.handle
+  }
+
   get isLoading(): boolean {
     return this.#loading.size > 0
   }

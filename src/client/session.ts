@@ -31,6 +31,7 @@ import { checkIds, type DocumentContent, readDocuments } from './read-documents.
 import type { PeerInfo, SessionEvent, SessionStatus } from './session-events.ts'
 import type { SessionState } from './session-state.ts'
 import { SyncManager } from './sync-manager.ts'
+import { Versions } from './versions.ts'
 
 /**
  * A set of documents and the peers who share it. Every peer keeps all of them, open or not. Get one from
@@ -44,6 +45,7 @@ export class Session {
   readonly awareness: Awareness
   readonly sync: SyncManager
   readonly attachments: Attachments
+  readonly versions: Versions
   readonly #state: SessionState
 
   /** @internal */
@@ -55,6 +57,7 @@ export class Session {
     this.awareness = state.presence.awareness
     this.sync = new SyncManager(state)
     this.attachments = new Attachments(state)
+    this.versions = new Versions(state)
   }
 
   /** @internal Keeps Vue from wrapping it in a proxy, which would hide its private fields. */

@@ -45,6 +45,7 @@ beforeAll(() => {
     'Session: Event': valuesOf('SessionEvent', 'type'),
     'SyncManager: Member': members('SyncManager'),
     'Attachments: Member': members('Attachments'),
+    'Versions: Member': members('Versions'),
     'Documents: Every `CollaborativeDoc`': members('CollaborativeDoc'),
     'Documents: `TextDoc`': members('TextDoc', members('CollaborativeDoc')),
     'Documents: `RichTextDoc`': ['TextDoc', ...members('RichTextDoc', members('TextDoc'))],

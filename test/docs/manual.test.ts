@@ -26,7 +26,7 @@ function typeErrors(programs: Record<string, string>): string[] {
   )
 }
 
-test('the code in the README, the guide, and the pages on React, y-webrtc and attachments type-checks', () => {
+test('the code in the README, the guide, and the pages on React, y-webrtc, attachments and versions type-checks', () => {
   const errors = typeErrors({
     'readme.ts': blocksOf('README.md', 'js').join('\n'),
     'guide.ts': blocksOf('docs/guide.md', 'ts').join('\n'),
@@ -34,6 +34,7 @@ test('the code in the README, the guide, and the pages on React, y-webrtc and at
     'client.ts': blocksOf('docs/frameworks.md', 'ts')[0],
     'App.tsx': blocksOf('docs/frameworks.md', 'tsx')[0],
     'attachments.ts': blocksOf('docs/attachments.md', 'ts').join('\n'),
+    'versions.ts': blocksOf('docs/versions.md', 'ts').join('\n'),
     'wrong.ts': `import { Client } from 'reconverge'\nnew Client({ userName: 1 })`,
   })
   expect(errors).toEqual([expect.stringContaining('wrong.ts')])

@@ -42,11 +42,15 @@ export class RecordSet {
     this.array = doc.getArray(ROOT_NAMES.json)
     // Items are added and deleted by id, which would leave Yjs's cached indexes wrong.
     Object.assign(this.array, { _searchMarker: null })
-    doc.on('beforeObserverCalls', (transaction) => {
-      // Yjs has just sorted the deleted ranges.
-      this.#readDeletions.delete(transaction)
-      if (this.#isFollowing) this.catchUp()
-    })
+    doc.on('beforeObserverCalls', this.#follow)
+  }
+
+  /** The records as they are now, for one edit at most. It doesn't follow the document. */
+  static readOnce(doc: Y.Doc): RecordSet {
+    const records = new RecordSet(doc)
+    doc.off('beforeObserverCalls', records.#follow)
+    records.catchUp()
+    return records
   }
 
   get highestStamp(): number {
@@ -122,6 +126,12 @@ export class RecordSet {
   /** The items of one client among the records, deleted ones included. */
   itemsIn(client: number, from: number, to: number): Y.Item[] {
     return structsBetween(this.doc, client, from, to).filter((struct) => this.#isInArray(struct))
+  }
+
+  readonly #follow = (transaction: Y.Transaction): void => {
+    // Yjs has just sorted the deleted ranges.
+    this.#readDeletions.delete(transaction)
+    if (this.#isFollowing) this.catchUp()
   }
 
   #isInArray(struct: Struct | undefined): struct is Y.Item {

@@ -1,3 +1,4 @@
+import { SdkError } from '../../base/errors.ts'
 import type { JsonValue } from '../../base/json.ts'
 import { clockOf } from '../../replica/yjs-internals.ts'
 import { isList } from '../canonical-json.ts'
@@ -22,6 +23,13 @@ export interface ElementMaker {
   readonly position: PositionBetween
 }
 
+/** For an edit that brings its own keys and positions, or makes no elements. */
+const NO_NEW_ELEMENTS: ElementMaker = { keys: refuseElement, position: refuseElement }
+
+function refuseElement(): never {
+  throw new SdkError('Internal', 'This edit has no way to make a list element')
+}
+
 /** Collects the records of one edit, so that an edit which fails halfway writes nothing. */
 export class RecordWriter {
   readonly #records: RecordSet
@@ -31,7 +39,7 @@ export class RecordWriter {
   readonly #added: string[] = []
   readonly #size = new EditSize()
 
-  constructor(records: RecordSet, stamp: number, elements: ElementMaker) {
+  constructor(records: RecordSet, stamp: number, elements = NO_NEW_ELEMENTS) {
     this.#records = records
     this.#stamp = stamp
     this.#elements = elements
@@ -99,11 +107,15 @@ export class RecordWriter {
   }
 
   /** Returns the new position. */
-  move(list: Container, { key, slot }: Entry, [left, right]: Bounds): string {
+  move(list: Container, entry: Entry, [left, right]: Bounds): string {
     const position = this.#elements.position(left, right, this.client, this.#nextClock())
+    this.moveTo(list, entry, position)
+    return position
+  }
+
+  moveTo(list: Container, { key, slot }: Entry, position: string): void {
     this.drop(list.recordsAt(key).filter(({ type }) => type === 'move'))
     this.add(slot.winner.parent, key, { type: 'move', position })
-    return position
   }
 
   /** Removes the records of a slot with all that is inside them, except those that `stays` picks. */
@@ -186,6 +198,6 @@ export function boundsAt(list: Container | undefined, index: number): Bounds {
 }
 
 /** A value goes beside the old one, so that deleting another of the merged containers can't leave a hole. */
-function homeOf(parent: Parent, entry: Entry | undefined): string {
+export function homeOf(parent: Parent, entry: Entry | undefined): string {
   return entry?.slot.winner.parent ?? parent.id
 }
