@@ -3,12 +3,19 @@ import * as sessionFiles from '../../attachments/session-files.ts'
 import { toBase64Url } from '../../base/bytes.ts'
 import { Client } from '../../client/client.ts'
 import * as networkParts from '../../client/network-parts.ts'
-import { attachmentCode, mailboxCode, networkingCode, passwordCode } from '../../client/on-demand-code.ts'
+import {
+  attachmentCode,
+  mailboxCode,
+  networkingCode,
+  passwordCode,
+  versionCode,
+} from '../../client/on-demand-code.ts'
 import * as password from '../../crypto/password.ts'
 import * as mailboxes from '../../mailbox/mailboxes.ts'
 import type { OpenSocket } from '../../signaling/open-socket.ts'
 import type { Mesh } from '../../transport/mesh/mesh.ts'
 import type { Room } from '../../transport/transport.ts'
+import * as versionKeeper from '../../versions/version-keeper.ts'
 import type { Host, Place } from './host.ts'
 import type { SimulatedClientConfig } from './options.ts'
 import type { SimulatedDisk } from './simulated-disk.ts'
@@ -20,6 +27,7 @@ function provideCode(): void {
   passwordCode.code = password
   mailboxCode.code = mailboxes
   attachmentCode.code = sessionFiles
+  versionCode.code = versionKeeper
 }
 
 /** One run of one client, with the simulated parts under it. */

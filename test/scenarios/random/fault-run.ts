@@ -5,6 +5,7 @@ import type { Actor, Edit } from './actor.ts'
 import { Dice } from './dice.ts'
 import { nthToken, tokensIn } from './documents.ts'
 import { faultsOf } from './faults.ts'
+import { Files } from './files.ts'
 import { MAILBOX_URL, MailboxFaults, withKey } from './mailbox.ts'
 import { Promises } from './oracle/promises.ts'
 import { copyDisk, copyMailbox, reload } from './oracle/reload.ts'
@@ -54,6 +55,7 @@ class FaultRun {
   readonly #workload: Workload
   readonly #promises: Promises
   readonly #mailbox: MailboxFaults | undefined
+  readonly #files: Files | undefined
   readonly #violations: string[] = []
   /** What the faults so far are bound to cause. Any other error is a bug. */
   readonly #expectedErrors = new Set(['ConnectionFailed'])
@@ -70,6 +72,7 @@ class FaultRun {
       maxLinks: dice.pick([2, 3, 12, 12]),
     })
     this.#promises = new Promises(this.sim, workload)
+    this.#files = workload.hasFiles ? new Files(this.sim, workload) : undefined
     const count = MIN_PEERS + dice.below(workload.maxPeers - MIN_PEERS + 1)
     for (let index = 0; index < count; index++) {
       const peerId = dice.chance(0.3) ? `fixed-${index}` : undefined
@@ -90,6 +93,7 @@ class FaultRun {
     const root = await this.#checkOutcome()
     await this.#checkDisks()
     if (this.#mailbox) await this.#checkMailbox()
+    if (this.#files) expectNone('Files are lost', await this.#files.findProblems(this.#actors))
     expectNone('Along the way', [
       ...this.#violations,
       ...this.#everyActor.flatMap(({ problems }) => problems),
@@ -105,6 +109,7 @@ class FaultRun {
       const actor = dice.pick(this.#actors)
       if (dice.chance(0.3)) await this.#fault(actor)
       else if (this.#mailbox && dice.chance(0.15)) this.#mailboxFault(actor)
+      else if (this.#files && dice.chance(0.6)) this.#fileCall(actor)
       else if (dice.chance(0.35)) this.#call(actor)
       else for (let count = this.#workload.editsInStep(); count > 0; count--) this.#edit(actor)
       // Only its calls show what the mailbox alone has promised.
@@ -162,14 +167,28 @@ class FaultRun {
     })
   }
 
-  /** These calls may well fail under faults. What matters is what they promise when they don't. */
-  #call(actor: Actor, call = this.#dice.pick(CALLS)) {
-    const dice = this.#dice
-    const { session } = actor
-    const ignoreFailure = ({ code, message }) => {
+  /** Calls may well fail under faults. What matters is what they promise when they don't. */
+  #failureHandler(actor: Actor) {
+    return ({ code, message }) => {
       if (['StorageError', 'SyncError', 'PeerNotFound'].includes(code)) return
       this.#violations.push(`A call of ${actor.client.userName} failed: ${code} ${message}`)
     }
+  }
+
+  #fileCall(actor: Actor) {
+    const calls = {
+      ...this.#files.callsOf(actor, this.#dice),
+      whenSynced: () => this.#whenSynced(actor, this.#another(actor)),
+    }
+    const name = this.#dice.pick(Object.keys(calls))
+    this.#note(actor, name)
+    calls[name]().catch(this.#failureHandler(actor))
+  }
+
+  #call(actor: Actor, call = this.#dice.pick(CALLS)) {
+    const dice = this.#dice
+    const { session } = actor
+    const ignoreFailure = this.#failureHandler(actor)
     this.#note(actor, call)
     if (call === 'flush') this.#flush(actor).catch(ignoreFailure)
     if (call === 'closeDoc') actor.close(dice.pick(actor.documentIds))
@@ -197,7 +216,10 @@ class FaultRun {
       return this.#promises.watchMailbox('whenSynced', actor.session.whenSynced(), actor, mustHold)
     }
     const call = actor.session.whenSynced({ peerId: other.client.peerId })
-    return this.#promises.watch('whenSynced', call, actor, other)
+    return Promise.all([
+      this.#promises.watch('whenSynced', call, actor, other),
+      this.#files?.watchSync(call, actor, other),
+    ])
   }
 
   #another(actor: Actor) {
@@ -288,7 +310,9 @@ class FaultRun {
   }
 
   async #checkPromises() {
-    const broken = await this.#promises.findBroken((edits, contentsOf) => this.#lacking(edits, contentsOf))
+    const broken =
+      (await this.#promises.findBroken((edits, contentsOf) => this.#lacking(edits, contentsOf))) ??
+      (await this.#files?.findBroken())
     if (broken) throw new Error(broken)
   }
 

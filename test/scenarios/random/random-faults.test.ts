@@ -28,6 +28,11 @@ test.each(firstSeeds(12))("so do peers that set values which Yjs can't encode (s
   runRandomFaults(seed, 'careless'),
 )
 
+test.each(firstSeeds(20))(
+  'so do peers with attachments and versions, and they lose no byte (seed %i)',
+  (seed) => runRandomFaults(seed, 'files'),
+)
+
 test.each(firstSeeds(5))('a run through ydoc is decided by its seed alone (seed %i)', async (seed) => {
   expect(await runRandomFaults(seed, 'ydoc')).toEqual(await runRandomFaults(seed, 'ydoc'))
 })

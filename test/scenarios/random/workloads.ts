@@ -9,6 +9,8 @@ import { YdocActor } from './ydoc/ydoc-actor.ts'
 export interface Workload {
   readonly description: string
   readonly maxPeers: number
+  /** The app also adds and removes attachments and versions. */
+  readonly hasFiles?: boolean
   editsInStep(): number
   startApp(client: Client, reusesId: boolean): Actor
 }
@@ -18,6 +20,14 @@ export const WORKLOADS = {
   handles: (): Workload => ({
     description: 'handles',
     maxPeers: 8,
+    editsInStep: () => 1,
+    startApp: (client, reusesId) => new Actor(client, reusesId),
+  }),
+
+  files: (): Workload => ({
+    description: 'files',
+    maxPeers: 4,
+    hasFiles: true,
     editsInStep: () => 1,
     startApp: (client, reusesId) => new Actor(client, reusesId),
   }),

@@ -26,12 +26,17 @@ export function copyMailbox(sim: Simulation, workload: Workload): () => Promise<
   }
 }
 
-/** What the app shows when it starts alone on `disk`. Rejects if it gets an error. */
-export async function reload(disk: Disk, workload: Workload) {
+/** Starts the app alone on `disk`. */
+export function startOn(disk: Disk, workload: Workload) {
   const sim = createSimulation()
   const client = sim.addClient({ signaling: false })
   for (const [key, value] of disk) sim.deviceOf(client).disk.entries.set(key, value)
-  const app = workload.startApp(client, false)
+  return { sim, app: workload.startApp(client, false) }
+}
+
+/** What the app shows when it starts alone on `disk`. Rejects if it gets an error. */
+export async function reload(disk: Disk, workload: Workload) {
+  const { sim, app } = startOn(disk, workload)
   const errors: Error[] = []
   app.session.subscribe((event) => event.type === 'error' && errors.push(event.error))
 
