@@ -1,5 +1,7 @@
 import '../shared/styles.css'
 import './app.css'
+import './picture.css'
+import './versions.css'
 import { Client, type Session, WebRTCTransport } from 'reconverge'
 import { button, byId, html } from '../shared/dom.ts'
 import { messageOf } from '../shared/format.ts'
@@ -11,6 +13,7 @@ import { backupButton, restoreButton } from './backup.ts'
 import { Catalogue } from './catalogue.ts'
 import { mountLibrary } from './library.ts'
 import { showPairing, showReply } from './pairing.ts'
+import { definePictureElement } from './picture.ts'
 import { settings } from './settings.ts'
 import { showShare } from './share.ts'
 import { Sheet } from './sheet.ts'
@@ -41,6 +44,7 @@ async function runApp(): Promise<void> {
   const isOwn = key === settings.ownKey()
   if (!isOwn) settings.addSharedKey(key)
 
+  definePictureElement(session)
   const status = new StatusLine('Messages')
   const catalogue = new Catalogue(session)
   const sheet = new Sheet({ session, catalogue, status, onEdit: mountIdentity(session) })
@@ -67,8 +71,9 @@ async function runApp(): Promise<void> {
     if (link !== location.href && keyInAddress() === key) history.replaceState(null, '', link)
   }
   const drawLibrary = mountLibrary(byId('library'), {
+    session,
     catalogue,
-    readOnly,
+    status,
     open(id, isNew) {
       wanted = id
       render()

@@ -7,6 +7,8 @@ import { openTodos } from '../shared/editors/todos.ts'
 import type { StatusLine } from '../shared/status-line.ts'
 import type { Catalogue, Entry } from './catalogue.ts'
 import { showDialog } from './dialog.ts'
+import { pagePictures } from './page-pictures.ts'
+import { showVersions } from './versions.ts'
 
 interface SheetOptions {
   readonly session: Session
@@ -61,14 +63,25 @@ export class Sheet {
     this.element.replaceChildren(html('div', { class: 'empty' }, html('h2', {}, 'Nothing here yet'), hint))
   }
 
-  #open({ id, kind }: Entry): void {
+  #open(entry: Entry): void {
+    const { id, kind } = entry
     const { session, status, onEdit } = this.#options
     const slot = { parent: html('div', { class: 'editor' }), label: 'Content' }
     const remove = !session.readOnly && button('Delete', () => this.#askToDelete(id))
-    this.element.replaceChildren(html('div', { class: 'heading' }, this.#title, remove), slot.parent)
+    const versions = button('Versions', () => showVersions(session, entry, status))
+    this.element.replaceChildren(
+      html('div', { class: 'heading' }, this.#title, versions, remove),
+      slot.parent,
+    )
     const editors: Record<Entry['kind'], () => CloseEditor> = {
       notes: () => openNotes(watch(session.openTextDoc(id)), slot),
-      page: () => openPage(watch(session.openRichTextDoc(id)), slot, session.readOnly),
+      page: () =>
+        openPage(
+          watch(session.openRichTextDoc(id)),
+          slot,
+          session.readOnly,
+          pagePictures(session, id, status),
+        ),
       todos: () => openTodos(watch(session.openJsonDoc(id)), slot, session),
     }
     const watch = <Doc extends ReturnType<Session['openYDoc']>>(doc: Doc): Doc => {
