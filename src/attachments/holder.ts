@@ -22,6 +22,8 @@ export interface Holder {
   fetch(id: string, part: number, length: number): Promise<Uint8Array | undefined>
   /** It has supplied a part that fails its hash. */
   drop(error: SdkError): void
+  /** The app wants unused bytes freed now. Only a holder that can't do that for itself has this. */
+  compact?(): void
 }
 
 /** The holders that a session can reach now. */

@@ -203,6 +203,7 @@ export class SessionFiles implements FilesContext {
     this.references.dropThoseOfDeletedDocuments()
     // Removals are stored before their bytes go, unless the disk is so full that it needs the space for that.
     await Promise.allSettled([this.store.flush()])
+    for (const holder of this.holders.all()) holder.compact?.()
     await this.collector.freeNow()
   }
 

@@ -50,6 +50,12 @@ export class Backlog {
     return true
   }
 
+  /** Whether a change up to this generation is waiting to be looked at. */
+  isDueUpTo(generation: number): boolean {
+    for (const id of this.due) if ((this.#items.get(id)?.since ?? Infinity) <= generation) return true
+    return false
+  }
+
   /** Those with changes that were made on this device. */
   urgentIds(): string[] {
     return [...this.#items].filter(([, item]) => item.urgentAt >= item.since).map(([id]) => id)

@@ -15,8 +15,8 @@ export interface MailboxAddress {
 
 /**
  * - `none`: no mailbox is set, or the session has no key or is offline.
- * - `saved`: some mailbox has stored all that this device holds, and this device has all that it holds.
- * - `full`: it refuses edits for lack of room. They stay here, and are offered again.
+ * - `saved`: some mailbox has stored all that this device holds, and this device has all its edits.
+ * - `full`: it refuses edits or an attachment for lack of room. They stay here, and are offered again.
  */
 export type MailboxStatus = 'none' | 'connecting' | 'saving' | 'saved' | 'full' | 'unreachable'
 

@@ -1,6 +1,8 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { SdkError, toSdkError } from '../base/errors.ts'
 import { sign } from '../crypto/signatures.ts'
+import { encodeFileWrite, type FileWrite } from './files/file-protocol.ts'
+import type { PartName } from './files/file-seal.ts'
 import type { MailboxKeys } from './keys.ts'
 import { PIECE, PieceJoiner, piecesOf } from './pieces.ts'
 import {
@@ -12,6 +14,7 @@ import {
   type Notice,
   type Outcome,
   type Request,
+  type SignedWrite,
   type Write,
 } from './protocol.ts'
 import { ClientTranscript } from './transcript.ts'
@@ -24,12 +27,13 @@ const UNREAD_OVERHEAD_BYTES = 1024
 /** `unanswered`: the connection ended first. */
 export type Reply = Exclude<Outcome, 'misheard'> | 'unanswered'
 export type News = Extract<Notice, { type: 'record' | 'merged' | 'gone' }>
+export type FileNews = Extract<Notice, { type: 'files' | 'fileList' }>
 
 export interface ConversationOwner {
   readonly keys: MailboxKeys
   send(piece: Uint8Array): void
   /** Called for one notice at a time, in order. */
-  take(news: News): Promise<void>
+  take(news: News | FileNews): Promise<void>
   onProgress(): void
   onFailure(error: SdkError): void
 }
@@ -45,6 +49,8 @@ export class Conversation {
   readonly #transcript = new ClientTranscript(sha256)
   #inbox: Promise<void>
   #unreadBytes = 0
+  /** The answer to the request whose reply comes next. */
+  #part: Uint8Array | undefined
 
   /** Nothing is taken in until `after` resolves. */
   constructor(owner: ConversationOwner, after: Promise<void>) {
@@ -67,12 +73,21 @@ export class Conversation {
     })
   }
 
-  write(write: Write, signingKey: Uint8Array, onReply: (reply: Reply) => void): Promise<Reply> {
-    const { name, verifyKey, salt } = this.#owner.keys
-    const body = encodeWrite(write)
-    const { heard } = this.#transcript
-    const signature = sign(this.#transcript.writeClaim(name, heard, body), signingKey)
-    return this.request({ type: 'write', verifyKey, salt, heard, signature, body }, onReply)
+  write(write: Write, onReply: (reply: Reply) => void): Promise<Reply> {
+    return this.request(this.#signed('write', encodeWrite(write)), onReply)
+  }
+
+  writeFile(write: FileWrite): Promise<Reply> {
+    return this.request(this.#signed('writeFile', encodeFileWrite(write)))
+  }
+
+  /** Still sealed. Undefined if the mailbox doesn't have it, or can't send it now. */
+  fetchPart(name: PartName): Promise<Uint8Array | undefined> {
+    return new Promise((resolve) => {
+      void this.request({ type: 'fetch', ...name }, (reply) =>
+        resolve(reply === 'ok' ? this.#part : undefined),
+      )
+    })
   }
 
   receive(piece: Uint8Array): void {
@@ -96,6 +111,18 @@ export class Conversation {
     return this.#inbox
   }
 
+  #signed(type: SignedWrite['type'], body: Uint8Array): SignedWrite {
+    const { name, verifyKey, salt, signingKey } = this.#owner.keys
+    if (!signingKey) throw new SdkError('AccessDenied', "A reader can't write to a mailbox")
+    const write = { type, heard: this.#transcript.heard, body }
+    return {
+      ...write,
+      verifyKey,
+      salt,
+      signature: sign(this.#transcript.writeClaim(name, write), signingKey),
+    }
+  }
+
   #enqueue(notice: Notice, bytes: number): void {
     this.#unreadBytes += bytes
     if (this.#unreadBytes > MAX_UNREAD_BYTES) {
@@ -109,11 +136,14 @@ export class Conversation {
 
   async #take(notice: Notice): Promise<void> {
     if (notice.type === 'hello') this.maxWriteBytes = notice.maxWriteBytes
+    else if (notice.type === 'part') this.#part = notice.bytes
     else if (notice.type !== 'done') await this.#owner.take(notice)
-    else if (notice.outcome !== 'misheard') this.#awaited.shift()?.(notice.outcome)
     else {
-      this.#fail(new SdkError('SerializationError', 'What it sent was altered on its way'))
-      this.#awaited.shift()?.('unanswered')
+      const { outcome } = notice
+      if (outcome === 'misheard')
+        this.#fail(new SdkError('SerializationError', 'What it sent was altered on its way'))
+      this.#awaited.shift()?.(outcome === 'misheard' ? 'unanswered' : outcome)
+      this.#part = undefined
     }
   }
 

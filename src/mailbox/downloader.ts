@@ -6,9 +6,10 @@ import { PARALLEL_CALLS } from '../storage/store-context.ts'
 import type { LinkContext } from './context.ts'
 import type { News } from './conversation.ts'
 import { Coverage } from './coverage.ts'
+import { MAX_KNOWN_RECORDS } from './ids.ts'
 import { mergedRecord, type Part, partOf } from './ledger.ts'
 import { LocalCopy, withCopy } from './local-copy.ts'
-import { MAX_KNOWN_RECORDS, recordId } from './protocol.ts'
+import { recordId } from './protocol.ts'
 import { type Entry, isGenuine, isVouchedFor, openRecord } from './record.ts'
 
 /** A download waits for storage after this many documents, which bounds the replicas in memory. */

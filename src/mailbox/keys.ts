@@ -8,6 +8,9 @@ export interface MailboxKeys {
   /** Tells apart the mailboxes of sessions that share a key. */
   readonly salt: Uint8Array
   readonly sealingKey: Uint8Array
+  /** These name attachments, and seal their parts. */
+  readonly tagKey: Uint8Array
+  readonly partKey: Uint8Array
   readonly verifyKey: Uint8Array
   /** Only a writer has it. */
   readonly signingKey?: Uint8Array | undefined
@@ -20,7 +23,8 @@ export function mailboxKeys(
   const root = derive(concatBytes([readSecret, verifyKey]), 'mailbox', sha256(utf8(sessionId)))
   const salt = derive(root, 'mailbox salt')
   const sealingKey = derive(root, 'mailbox records')
-  return { name: mailboxName(verifyKey, salt), salt, sealingKey, verifyKey, signingKey }
+  const [tagKey, partKey] = [derive(root, 'mailbox tags'), derive(root, 'mailbox parts')]
+  return { name: mailboxName(verifyKey, salt), salt, sealingKey, tagKey, partKey, verifyKey, signingKey }
 }
 
 /** The name follows from the key that may write, so nobody can claim a mailbox by coming first. */

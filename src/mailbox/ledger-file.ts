@@ -8,8 +8,8 @@ import type { DocumentStore } from '../storage/document-store.ts'
 import { addChecksum, verifyChecksum } from '../storage/record-value.ts'
 import { LEAF_BYTES } from '../storage/summary.ts'
 import { Coverage } from './coverage.ts'
+import { MAX_KNOWN_RECORDS, readId, writeId } from './ids.ts'
 import { type KnownRecord, Ledger, type Part } from './ledger.ts'
-import { MAX_KNOWN_RECORDS, readId, writeId } from './protocol.ts'
 
 const LEDGER_VERSION = 1
 const LABEL = 'mailbox ledger'

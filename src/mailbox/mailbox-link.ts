@@ -1,3 +1,4 @@
+import type { SessionFiles } from '../attachments/session-files.ts'
 import { type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { type Cancel, type Runtime, Timer } from '../base/runtime.ts'
 import { type OpenSocket, webSockets } from '../signaling/open-socket.ts'
@@ -6,8 +7,9 @@ import { describeServer, ServerSocket, type SocketProtocol } from '../signaling/
 import type { DocumentStore, StoreEvent } from '../storage/document-store.ts'
 import type { MailboxAddress, MailboxStatus } from './config.ts'
 import type { LinkContext } from './context.ts'
-import { Conversation, type News } from './conversation.ts'
+import { Conversation, type FileNews, type News } from './conversation.ts'
 import { Downloader } from './downloader.ts'
+import { LinkFiles } from './files/link-files.ts'
 import type { MailboxKeys } from './keys.ts'
 import { LedgerFile } from './ledger-file.ts'
 import { PIECE } from './pieces.ts'
@@ -54,6 +56,7 @@ export class MailboxLink {
   readonly #file: LedgerFile
   readonly #downloader: Downloader
   readonly #uploader: Uploader
+  readonly #files: LinkFiles
   readonly #subscriptions: Cancel[]
   readonly #relisting: Timer
   #socket: ServerSocket<Uint8Array, Uint8Array> | undefined
@@ -83,12 +86,21 @@ export class MailboxLink {
     this.#downloader = new Downloader(this.#context, {
       onGained: (id) => this.#uploader.drafter.settleByLeaf(id) || this.#uploader.backlog.mark(id, 'theirs'),
       onLost: (id) => this.#uploader.backlog.mark(id, 'lost'),
-      onIdle: () => this.#uploader.wake(),
+      onIdle: () => {
+        this.#uploader.wake()
+        this.#files.wake()
+      },
     })
     this.#uploader = new Uploader(this.#context, {
       forged: this.#downloader.forged,
       isDownloading: () => this.#downloader.isBusy,
       onCopy: (copy) => this.#downloader.isLacking(copy) && !this.#rounds.isRunning && this.#wantRound(),
+      onWorked: () => this.#files.wake(),
+      onFailure: this.#fail,
+    })
+    this.#files = new LinkFiles(this.#context, {
+      uploader: this.#uploader,
+      hasAllDocuments: () => this.#isListed && !this.#downloader.problem && store.unreadableId === undefined,
       onFailure: this.#fail,
     })
     this.#ledgerReady = store.ready.then(() => this.#file.load())
@@ -109,6 +121,8 @@ export class MailboxLink {
     if (!this.#socket) return 'none'
     if (!this.#isCurrent) return this.#isUnreachable ? 'unreachable' : 'connecting'
     if (refusal) return refusal.code === 'LimitExceeded' ? 'full' : 'unreachable'
+    const ofFiles = this.#files.status
+    if (ofFiles !== 'saved') return ofFiles
     return this.#isListed && backlog.isEmpty && !this.#downloader.problem ? 'saved' : 'saving'
   }
 
@@ -141,7 +155,15 @@ export class MailboxLink {
     if (toUpload) this.#uploader.hurry()
     if (toUpload && this.#socket?.state === 'unreachable') this.#socket.wake()
     const isFetched = (): boolean => this.#rounds.ended >= round && !this.#downloader.problem
-    return { isFetched, isExchanged: () => isFetched() && this.#isListed && backlog.isClearUpTo(generation) }
+    const hasFiles = toUpload ? this.#files.checkpoint() : () => false
+    const isExchanged = (): boolean =>
+      isFetched() && this.#isListed && backlog.isClearUpTo(generation) && hasFiles()
+    return { isFetched, isExchanged }
+  }
+
+  /** Call it once the session uses or holds attachments. */
+  carry(files: SessionFiles): void {
+    this.#files.carry(files)
   }
 
   setOnline(isOnline: boolean): void {
@@ -195,7 +217,7 @@ export class MailboxLink {
   }
 
   readonly #onStoreEvent = (event: StoreEvent): void => {
-    if (event.type === 'deleted') this.#uploader.onDocumentDeleted()
+    if (event.type === 'deleted') this.#uploader.onRoomMade()
     if (event.type !== 'leafChanged') return
     this.#uploader.backlog.mark(event.id, 'theirs')
     this.#context.onChange()
@@ -215,7 +237,10 @@ export class MailboxLink {
     const conversation = new Conversation(
       {
         keys,
-        onProgress,
+        onProgress: () => {
+          onProgress()
+          this.#files.onProgress()
+        },
         send: (piece) => this.#socket?.send(piece),
         take: this.#take,
         onFailure: this.#fail,
@@ -226,6 +251,7 @@ export class MailboxLink {
     void this.#runRounds(conversation, async () => {
       await this.#ledgerReady
       this.#downloader.startOver()
+      this.#files.startOver()
       return { type: 'open', name: keys.name, known: [...ledger.records.keys()] }
     })
   }
@@ -235,9 +261,11 @@ export class MailboxLink {
     this.#conversation = undefined
     this.#isCurrent = this.#rounds.isRunning = false
     this.#uploader.stop()
+    this.#files.stop()
   }
 
-  readonly #take = async (news: News): Promise<void> => {
+  readonly #take = async (news: News | FileNews): Promise<void> => {
+    if (news.type === 'files' || news.type === 'fileList') return this.#files.take(news)
     const { merging } = this.#uploader
     if (this.#conversation && news.type === 'record') this.#isUnreachable = false
     if (news.type === 'merged' && news.id === merging?.id) this.#context.ledger.add(merging)
@@ -271,6 +299,7 @@ export class MailboxLink {
           this.#isUnreachable = false
           this.#lastError = undefined
           this.#uploader.start(conversation)
+          this.#files.start(conversation)
         }
         request = undefined
         this.#context.onChange()

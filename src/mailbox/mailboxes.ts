@@ -1,5 +1,6 @@
 // This file and all that it imports load on demand, and only in an app that has a mailbox.
 
+import type { SessionFiles } from '../attachments/session-files.ts'
 import { Emitter } from '../base/emitter.ts'
 import { type ReportError, SdkError } from '../base/errors.ts'
 import { type Runtime, Timer } from '../base/runtime.ts'
@@ -49,6 +50,11 @@ export class Mailboxes {
   get status(): MailboxStatus {
     const all = this.#links.map(({ status }) => status)
     return BEST_FIRST.find((status) => all.includes(status)) ?? 'none'
+  }
+
+  /** From now on they carry the session's attachments too. */
+  carry(files: SessionFiles): void {
+    for (const link of this.#links) link.carry(files)
   }
 
   setOnline(isOnline: boolean): void {

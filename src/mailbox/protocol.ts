@@ -1,7 +1,17 @@
 // What a client and a mailbox say to each other, which docs/mailbox-format.md describes.
 
 import { Reader, Writer } from '../base/binary.ts'
-import { concatBytes, fromBase64Url, NO_BYTES, toBase64Url } from '../base/bytes.ts'
+import { concatBytes, NO_BYTES, toBase64Url } from '../base/bytes.ts'
+import {
+  type FilesNews,
+  MAX_FILES,
+  readFile,
+  readFilesNews,
+  type StoredFile,
+  writeFile,
+  writeFilesNews,
+} from './files/file-protocol.ts'
+import { type Hash, ID_BYTES, readId, readIds, writeId, writeIds } from './ids.ts'
 import { STAMP_BYTES } from './pieces.ts'
 
 const VERSION = 1
@@ -9,20 +19,13 @@ export const DIGEST_BYTES = 32
 export const SIGNATURE_BYTES = 64
 /** Of a name, a salt and a public key. */
 const KEY_BYTES = 32
-const ID_BYTES = 12
 
-/** Records in one mailbox. Clients merge small ones, so a few dozen is usual. */
-export const MAX_RECORDS = 4096
-/** While a client takes in a mailbox whose records have all changed, it knows the old ones and the new. */
-export const MAX_KNOWN_RECORDS = 2 * MAX_RECORDS
 /** Records that one write replaces. */
 export const MAX_REPLACED = 64
 /** The most that a server may allow for the records of one write. PostgreSQL's client can't read a much larger value. */
 export const MAX_WRITE_BYTES = 128 * 1024 * 1024
 /** What a message may hold besides its records: mostly ids. */
 export const MESSAGE_SLACK_BYTES = 128 * 1024
-
-export type Hash = (bytes: Uint8Array) => Uint8Array
 
 /** One change to a mailbox. */
 export interface Write {
@@ -49,11 +52,12 @@ export interface Heard {
 }
 
 export interface SignedWrite {
+  readonly type: 'write' | 'writeFile'
   readonly verifyKey: Uint8Array
   readonly salt: Uint8Array
   readonly heard: Heard
   readonly signature: Uint8Array
-  /** From `encodeWrite`. */
+  /** From `encodeWrite` or `encodeFileWrite`. */
   readonly body: Uint8Array
 }
 
@@ -62,7 +66,9 @@ export type Request =
   | { type: 'open'; name: string; known: readonly string[] }
   /** Looks for changes, and sends the records `again` once more. */
   | { type: 'list'; again: readonly string[] }
-  | ({ type: 'write' } & SignedWrite)
+  | SignedWrite
+  | { type: 'listFiles' }
+  | { type: 'fetch'; tag: string; part: number }
 
 /**
  * `outdated`: see `onlyBeside`. `failed`: the server could not reach its storage. `misheard`: the writer has heard
@@ -78,9 +84,14 @@ export type Notice =
   | ({ type: 'merged'; voucher: Uint8Array } & Merge)
   | { type: 'gone'; ids: readonly string[] }
   | { type: 'done'; outcome: Outcome }
+  | ({ type: 'files' } & FilesNews)
+  /** The answer to `listFiles`. */
+  | { type: 'fileList'; files: readonly StoredFile[] }
+  /** The answer to `fetch`, if the mailbox has that part. */
+  | { type: 'part'; bytes: Uint8Array }
 
-const REQUESTS = ['open', 'list', 'write'] as const
-export const NOTICES = ['hello', 'record', 'merged', 'gone', 'done'] as const
+const REQUESTS = ['open', 'list', 'write', 'writeFile', 'listFiles', 'fetch'] as const
+export const NOTICES = ['hello', 'record', 'merged', 'gone', 'done', 'files', 'fileList', 'part'] as const
 
 /** A record is named by its content, so it has the same id on every server and after any rollback. */
 export function recordId(record: Uint8Array, sha256: Hash): string {
@@ -113,7 +124,12 @@ export function encodeRequest(request: Request): Uint8Array {
       return writeIds(writeId(writer.uint(VERSION), request.name), request.known).finish()
     case 'list':
       return writeIds(writer, request.again).finish()
-    case 'write': {
+    case 'listFiles':
+      return writer.finish()
+    case 'fetch':
+      return writeId(writer, request.tag).uint(request.part).finish()
+    case 'write':
+    case 'writeFile': {
       const { verifyKey, salt, heard, signature, body } = request
       return concatBytes([writer.finish(), verifyKey, salt, heard.digest, heard.stamp, signature, body])
     }
@@ -135,7 +151,12 @@ function readRequest(reader: Reader): Request {
       return { type, name: toBase64Url(reader.raw(KEY_BYTES)), known: readIds(reader) }
     case 'list':
       return { type, again: readIds(reader) }
-    case 'write': {
+    case 'listFiles':
+      return { type }
+    case 'fetch':
+      return { type, tag: readId(reader), part: reader.uint() }
+    case 'write':
+    case 'writeFile': {
       const [verifyKey, salt] = [reader.raw(KEY_BYTES), reader.raw(KEY_BYTES)]
       const heard = { digest: reader.raw(DIGEST_BYTES), stamp: reader.raw(STAMP_BYTES) }
       return { type, verifyKey, salt, heard, signature: reader.raw(SIGNATURE_BYTES), body: reader.rest() }
@@ -158,6 +179,12 @@ export function encodeNotice(notice: Notice): Uint8Array {
       return writeIds(writer, notice.ids).finish()
     case 'done':
       return writer.byte(OUTCOMES.indexOf(notice.outcome)).finish()
+    case 'files':
+      return writeFilesNews(writer, notice).finish()
+    case 'fileList':
+      return writer.list(notice.files, (file) => writeFile(writer, file)).finish()
+    case 'part':
+      return concatBytes([writer.finish(), notice.bytes])
   }
 }
 
@@ -177,6 +204,12 @@ export function decodeNotice(bytes: Uint8Array): Notice {
       return { type, ids: readIds(reader) }
     case 'done':
       return { type, outcome: OUTCOMES[reader.byte()] ?? 'failed' }
+    case 'files':
+      return { type, ...readFilesNews(reader) }
+    case 'fileList':
+      return { type, files: reader.list(MAX_FILES, () => readFile(reader)) }
+    case 'part':
+      return { type, bytes: reader.rest() }
     default:
       throw reader.malformed('its type is unknown')
   }
@@ -193,20 +226,4 @@ export function writeMerge(writer: Writer, { id, size, replaced }: Merge): Write
 
 export function readMerge(reader: Reader): Merge {
   return { id: readId(reader), size: reader.uint(MAX_WRITE_BYTES), replaced: readIds(reader, MAX_REPLACED) }
-}
-
-export function writeId(writer: Writer, id: string): Writer {
-  return writer.raw(fromBase64Url(id) ?? NO_BYTES)
-}
-
-export function readId(reader: Reader): string {
-  return toBase64Url(reader.raw(ID_BYTES))
-}
-
-export function writeIds(writer: Writer, ids: readonly string[]): Writer {
-  return writer.list(ids, (id) => writeId(writer, id))
-}
-
-export function readIds(reader: Reader, maxCount = MAX_KNOWN_RECORDS): string[] {
-  return reader.list(maxCount, () => readId(reader))
 }

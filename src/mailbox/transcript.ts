@@ -2,8 +2,9 @@
 // mailbox that passes a writer's socket on to an honest one can't mislead the writer about what is stored there.
 
 import { concatBytes, equalBytes, utf8 } from '../base/bytes.ts'
+import type { Hash } from './ids.ts'
 import { PIECE, STAMP_BYTES } from './pieces.ts'
-import { DIGEST_BYTES, type Hash, type Heard, type Request } from './protocol.ts'
+import { DIGEST_BYTES, type Heard, type Request, type SignedWrite } from './protocol.ts'
 
 /** Running hashes of one socket's two directions. Both ends keep one. */
 abstract class Transcript {
@@ -23,9 +24,9 @@ abstract class Transcript {
   }
 
   /** What a writer signs for its next request. It holds for that one only, so nobody can repeat it. */
-  writeClaim(name: string, { digest, stamp }: Heard, body: Uint8Array): Uint8Array {
-    const label = utf8(`reconverge 1 mailbox write ${name}`)
-    return concatBytes([label, this.#asked, digest, stamp, this.sha256(body)])
+  writeClaim(name: string, { type, heard, body }: Pick<SignedWrite, 'type' | 'heard' | 'body'>): Uint8Array {
+    const label = utf8(`reconverge 1 mailbox ${type} ${name}`)
+    return concatBytes([label, this.#asked, heard.digest, heard.stamp, this.sha256(body)])
   }
 
   protected addTold(piece: Uint8Array): void {

@@ -3,7 +3,7 @@ import { Retry } from '../base/retry.ts'
 import { Timer } from '../base/runtime.ts'
 import { Backlog } from './backlog.ts'
 import type { LinkContext } from './context.ts'
-import type { Conversation, Reply } from './conversation.ts'
+import type { Conversation } from './conversation.ts'
 import type { Draft } from './draft.ts'
 import { Drafter } from './drafter.ts'
 import type { KnownRecord } from './ledger.ts'
@@ -11,6 +11,7 @@ import type { LocalCopy } from './local-copy.ts'
 import type { Effort } from './merge-plan.ts'
 import { MAX_REPLACED } from './protocol.ts'
 import { vouchFor } from './record.ts'
+import { isLackOfRoom, REFUSED_BACKOFF, type Refusal, reasonOf, refusalError } from './refusal.ts'
 
 /** A lone keystroke leaves at once. Those that follow are gathered for this long, since each write costs an fsync. */
 const REST_MS = 200
@@ -23,17 +24,16 @@ const LAST_WORDS = { bytes: 64 * 1024, documents: 64 }
 /** Above this size, a write is worth repeating in order not to store what another client has just uploaded too. */
 const CAREFUL_BYTES = 16 * 1024
 const CAREFUL_ATTEMPTS = 2
-const REFUSED_BACKOFF = { firstMs: 1000, maxMs: 60_000 }
 /** After a refusal, documents go one by one so that a large one holds up no other. Each success lets more go. */
 const BATCH_GROWTH = 8
-
-type Refusal = Exclude<Reply, 'ok' | 'outdated' | 'unanswered'> | 'tooLarge'
 
 export interface UploaderOwner {
   readonly forged: ReadonlySet<string>
   /** What a record that is being applied adds to our documents would look like edits that the mailbox lacks. */
   isDownloading(): boolean
   onCopy(copy: LocalCopy): void
+  /** What was due has been sent or looked at, or part of it. */
+  onWorked(): void
   onFailure(error: SdkError): void
 }
 
@@ -50,6 +50,7 @@ export class Uploader {
   readonly #retry: Retry
   readonly #refusedIds = new Set<string>()
   #lastRefusal: SdkError | undefined
+  #lastReason: Refusal | undefined
   #conversation: Conversation | undefined
   #isWorking = false
   #isPaused = false
@@ -76,6 +77,10 @@ export class Uploader {
     return undefined
   }
 
+  get lacksRoom(): boolean {
+    return this.refusal !== undefined && isLackOfRoom(this.#lastReason)
+  }
+
   /** Call it once the ledger is up to date. */
   start(conversation: Conversation): void {
     this.#conversation = conversation
@@ -97,8 +102,8 @@ export class Uploader {
     this.#retryRefused()
   }
 
-  /** A deletion may make room, so it does not wait for the next attempt. */
-  onDocumentDeleted(): void {
+  /** After a deletion, what was refused does not wait for the next attempt. */
+  onRoomMade(): void {
     if (this.refusal) this.#retryRefused()
   }
 
@@ -129,6 +134,7 @@ export class Uploader {
         this.#fail(conversation, cause)
       }
       this.#isWorking = false
+      this.#owner.onWorked()
       this.#context.onChange()
       this.wake()
     })
@@ -185,7 +191,7 @@ export class Uploader {
       voucher: vouchFor({ ...merged.known, replaced }, keys, keys.signingKey),
     }
     const write = { fresh: fresh?.bytes, merged: vouched, replaced, onlyBeside }
-    await conversation.write(write, keys.signingKey, (reply) => {
+    await conversation.write(write, (reply) => {
       if (this.merging === merged?.known) this.merging = undefined
       this.#timesOutdated = reply === 'outdated' ? this.#timesOutdated + 1 : 0
       if (reply === 'ok' && fresh) ledger.add(fresh.known)
@@ -235,6 +241,7 @@ export class Uploader {
       for (const id of ids) this.#refusedIds.add(id)
       if (error.message !== this.#lastRefusal?.message) report(error)
       this.#lastRefusal = error
+      this.#lastReason = reason
       this.#maxDocuments = 1
     }
     if (this.#conversation) this.#retry.schedule(this.#retryRefused)
@@ -257,20 +264,8 @@ export class Uploader {
 
 function explain(reason: Refusal, name: string, ids: readonly string[], maxWriteBytes: number): SdkError {
   const kept = 'The edits stay on this device, and are offered again'
-  switch (reason) {
-    case 'mailboxFull':
-      return new SdkError('LimitExceeded', `The ${name} is full: this session has used up its quota. ${kept}`)
-    case 'serverFull':
-      return new SdkError('LimitExceeded', `The ${name} is full: its server has no room left. ${kept}`)
-    case 'tooLarge': {
-      const what = ids.length === 1 ? `Document ${quote(ids[0] ?? '')}` : 'A batch of documents'
-      const limit = `takes at most ${maxWriteBytes} bytes at once`
-      return new SdkError(
-        'LimitExceeded',
-        `${what} has too much that is new for the ${name}, which ${limit}. ${kept}`,
-      )
-    }
-    case 'failed':
-      return new SdkError('NetworkError', `The ${name} could not write to its storage. ${kept}`)
-  }
+  if (reason !== 'tooLarge') return refusalError(reason, name, maxWriteBytes, kept)
+  const what = ids.length === 1 ? `Document ${quote(ids[0] ?? '')}` : 'A batch of documents'
+  const problem = `${what} has too much that is new for the ${name}, which ${reasonOf(reason, maxWriteBytes)}`
+  return new SdkError('LimitExceeded', `${problem}. ${kept}`)
 }

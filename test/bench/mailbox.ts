@@ -1,13 +1,16 @@
-// `npm run bench -- mailbox [reconnect] [trace] [new-device] [sockets]`. docs/benchmarks.md describes each.
+// `npm run bench -- mailbox [reconnect] [trace] [new-device] [sockets] [attachment]`. docs/benchmarks.md describes each.
 import { fork } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { appendFileSync, mkdtempSync, openAsBlob, rmSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
 import { Client, generateKey, MemoryStorage } from 'reconverge'
+import { LevelStorage } from 'reconverge/node'
 import { createSimulation } from 'reconverge/testing'
 import { WebSocket } from 'ws'
 import { ROOT } from '../../scripts/lib/entries.js'
@@ -21,6 +24,7 @@ const KEYSTROKES_PER_WRITE = 50
 const ROUND_TRIP_MS = 2000
 const SOCKETS = 5000
 const MEMBERS = 5
+const ATTACHMENT_MB = 200
 
 const key = generateKey()
 const quantile = (values: number[], q: number) =>
@@ -237,7 +241,57 @@ const sockets = () =>
     }
   })
 
-const ALL = { reconnect, trace, 'new-device': newDevice, sockets }
+/** The speed of a transfer, and the most that this process held meanwhile beyond what it did before. */
+async function measure(name: string, transfer: () => Promise<unknown>) {
+  setFlagsFromString('--expose-gc')
+  const collectGarbage = runInNewContext('gc')
+  const held = () => {
+    // Buffers are freed only by the second collection.
+    collectGarbage()
+    collectGarbage()
+    const { heapUsed, arrayBuffers } = process.memoryUsage()
+    return heapUsed + arrayBuffers
+  }
+  const samples = [held()]
+  const sampling = setInterval(() => samples.push(held()), 1000)
+  const start = performance.now()
+  await transfer()
+  clearInterval(sampling)
+  return {
+    [`${name}, MB/s`]: round((1000 * ATTACHMENT_MB) / (performance.now() - start)),
+    [`${name}: growth of heap and buffers, MB`]: round((Math.max(...samples) - samples[0]) / 1e6),
+  }
+}
+
+const attachment = () =>
+  withServer(async (url, memory) => {
+    const folder = mkdtempSync(join(tmpdir(), 'reconverge-bench-'))
+    const file = join(folder, 'file')
+    for (let count = 0; count < ATTACHMENT_MB; count++) appendFileSync(file, randomBytes(1e6))
+    const [writer, other] = ['writer', 'other'].map((name) =>
+      startDevice(url, new LevelStorage(join(folder, name)), false),
+    )
+    const { id } = await writer.session.attachments.add(await openAsBlob(file), { documentId: 'notes' })
+    const upload = await measure('upload', () =>
+      writer.session.connect().then(() => writer.session.whenSynced()),
+    )
+    await writer.client.close()
+    const download = await measure('download', async () => {
+      await other.session.connect()
+      while (!(await other.session.attachments.has(id))) await delay(200)
+    })
+    await other.client.close()
+    rmSync(folder, { recursive: true })
+    const { rss, heapUsed, arrayBuffers } = await memory()
+    return {
+      ...upload,
+      ...download,
+      "the server's resident memory afterwards, MB": round(rss / 1e6),
+      'of which heap and buffers, MB': round((heapUsed + arrayBuffers) / 1e6),
+    }
+  })
+
+const ALL = { reconnect, trace, 'new-device': newDevice, sockets, attachment }
 const names = process.argv.slice(2)
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`)
 for (const name of names.length > 0 ? names : Object.keys(ALL)) {

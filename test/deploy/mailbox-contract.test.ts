@@ -5,12 +5,15 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { readOnlyKey } from 'reconverge'
 import type { MailboxOptions } from 'reconverge/mailbox'
 import { describe, expect, type TestContext, test } from 'vitest'
+import { partLength } from '../../src/attachments/manifest.ts'
+import { SEAL_BYTES } from '../../src/mailbox/files/file-protocol.ts'
 import { recordId } from '../../src/mailbox/protocol.ts'
 import { useCommand } from '../support/command.ts'
 import { healthOf, openDevice, readNotes, startTestMailbox } from '../support/mailbox.ts'
 import { usePostgres } from '../support/postgres.ts'
 import { freePort, temporaryFolder } from '../support/processes.ts'
 import { KEY, openRawVisit } from '../support/raw-visit.ts'
+import { CHUNK, digest, NOTES, noise } from '../unit/attachments/support.ts'
 
 const command = useCommand()
 const createDatabase = usePostgres()
@@ -23,6 +26,15 @@ const DATABASES = {
 const record = (size = 100) => new Uint8Array(randomBytes(size))
 const vouched = (bytes: Uint8Array) => ({ bytes, voucher: record(64) })
 const idOf = (bytes: Uint8Array) => recordId(bytes, sha256)
+
+/** Stores a made-up file of one chunk, and resolves to the first outcome that is not `ok`, if any. */
+async function writeFile(visit, tag: string, size: number) {
+  const manifest = { type: 'part', tag, size, part: 0, bytes: record(partLength(size, 0) + SEAL_BYTES) }
+  const outcome = await visit.writeFile(manifest)
+  return outcome === 'ok'
+    ? visit.writeFile({ ...manifest, part: 1, bytes: record(size + SEAL_BYTES) })
+    : outcome
+}
 
 async function opened(url: string, options?: Parameters<typeof openRawVisit>[1]) {
   const visit = await openRawVisit(url, options)
@@ -139,14 +151,76 @@ describe.each(Object.entries(DATABASES))('on %s', (_, create) => {
     const fresh = record(10_000)
     await open.write({ fresh })
     const before = Date.now()
-    await idle.write({ fresh })
+    await idle.write({ fresh: record(5000) })
+    const tag = idOf(fresh)
+    expect(await writeFile(idle, tag, 3000)).toBe('ok')
     idle.socket.close()
     await expect.poll(() => lines).toContain('Idle mailboxes removed: 1')
     expect(Date.now() - before).toBeGreaterThan(2000)
     expect(await contentsOf(url, 'open')).toEqual([idOf(fresh)])
     expect(await contentsOf(url, 'idle')).toEqual([])
     expect(await late.write({ fresh })).toBe('ok')
+    const visit = await opened(url, { sessionId: 'idle' })
+    await visit.ask({ type: 'fetch', tag, part: 1 })
+    await visit.ask({ type: 'listFiles' })
+    expect(visit.notices).toEqual([{ type: 'fileList', files: [] }])
   })
+
+  test('an attachment outlasts its writer and a restart, and compact frees it', async (context) => {
+    const { url, close, options } = await start(context)
+    const bytes = noise(5 * CHUNK + 1)
+    const writer = openDevice(url)
+    const { id } = await writer.session.attachments.add(bytes, NOTES)
+    await writer.session.whenSynced()
+    await writer.client.close()
+    await close()
+    const again = await startTestMailbox(options)
+    const { session, errors } = openDevice(again.url)
+    expect(await digest(await session.attachments.get(id))).toBe(await digest(bytes))
+    const visit = await opened(again.url)
+    const { tag } = visit.notices.pop().latest
+    await session.attachments.remove(id, NOTES)
+    await session.compact()
+    await expect.poll(() => visit.notices.findLast(({ type }) => type === 'files')?.latest.stored).toBe(0)
+    await visit.ask({ type: 'fetch', tag, part: 1 })
+    expect([visit.notices.filter(({ type }) => type === 'part'), errors]).toEqual([[], []])
+  })
+
+  test('of several writers of one part one counts, and parts are taken only in order', async (context) => {
+    const { url } = await start(context)
+    const writers = await Promise.all([1, 2, 3].map(() => opened(url)))
+    const file = { type: 'part' as const, tag: idOf(record()), size: 100 }
+    expect(await writers[0].writeFile({ ...file, part: 1, bytes: record(100 + SEAL_BYTES) })).toBe('outdated')
+    const parts = writers.map(() => record(partLength(100, 0) + SEAL_BYTES))
+    const outcomes = await Promise.all(
+      writers.map((it, index) => it.writeFile({ ...file, part: 0, bytes: parts[index] })),
+    )
+    expect(outcomes.toSorted()).toEqual(['ok', 'outdated', 'outdated'])
+    const visit = await opened(url)
+    await visit.ask({ type: 'fetch', tag: file.tag, part: 0 })
+    expect(visit.notices).toMatchObject([
+      { type: 'files', latest: { tag: file.tag, size: 100, stored: 1 } },
+      { type: 'part', bytes: parts[outcomes.indexOf('ok')] },
+    ])
+  })
+
+  test.for([
+    ['maxMailboxBytes', 'mailboxFull'],
+    ['maxTotalBytes', 'serverFull'],
+  ])(
+    'files count for %s, leave an eighth of it to edits, and free it when removed',
+    async ([limit, full], context) => {
+      const writer = await opened((await start(context, { [limit]: 80_000 })).url)
+      const [a, b, fresh] = [idOf(record()), idOf(record()), record(10_000)]
+      expect(await writeFile(writer, a, 65_000)).toBe('ok')
+      expect(await writeFile(writer, b, 5000)).toBe(full)
+      expect(await writer.write({ fresh })).toBe('ok')
+      expect(await writer.write({ fresh: record(10_000) })).toBe(full)
+      expect(await writer.writeFile({ type: 'remove', tag: a, onlyBeside: [] })).toBe('outdated')
+      expect(await writer.writeFile({ type: 'remove', tag: a, onlyBeside: [idOf(fresh)] })).toBe('ok')
+      expect(await writeFile(writer, b, 50_000)).toBe('ok')
+    },
+  )
 
   test('the command keeps every confirmed edit when it is killed, and stops cleanly when asked', async (context) => {
     const [[flag, value]] = Object.entries(await create(context))

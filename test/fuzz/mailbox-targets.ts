@@ -5,6 +5,8 @@ import * as Y from 'yjs'
 import { systemRuntime } from '../../src/base/runtime.ts'
 import { parseKey } from '../../src/crypto/keys.ts'
 import { Coverage } from '../../src/mailbox/coverage.ts'
+import { decodeFileWrite, encodeFileWrite } from '../../src/mailbox/files/file-protocol.ts'
+import { openPart, sealPart } from '../../src/mailbox/files/file-seal.ts'
 import { mailboxKeys } from '../../src/mailbox/keys.ts'
 import { Ledger, partOf } from '../../src/mailbox/ledger.ts'
 import { decodeLedger, encodeLedger } from '../../src/mailbox/ledger-file.ts'
@@ -27,9 +29,10 @@ import {
   sealRecord,
   vouchFor,
 } from '../../src/mailbox/record.ts'
+import { sumOf } from '../../src/mailbox/server/file-rule.ts'
 import { DEFAULT_QUOTAS } from '../../src/mailbox/server/quotas.ts'
 import { Shelf } from '../../src/mailbox/server/shelf.ts'
-import { decodeListing, encodeListing } from '../../src/mailbox/server/store.ts'
+import { decodeContents, encodeContents } from '../../src/mailbox/server/store.ts'
 import { Visit } from '../../src/mailbox/server/visit.ts'
 import { ClientTranscript, ServerTranscript } from '../../src/mailbox/transcript.ts'
 import { addChecksum } from '../../src/storage/record-value.ts'
@@ -69,15 +72,27 @@ const hello = { type: 'hello' as const, maxWriteBytes: DEFAULT_QUOTAS.maxWriteBy
 for (const piece of piecesOf(encodeNotice(hello)))
   transcript.receive(new ServerTranscript(sha256, runtime.randomBytes(32)).stamp(piece))
 transcript.addRequest(opening, encodeRequest(opening))
-const signed = (body: Uint8Array) => {
-  const { heard } = transcript
-  const signature = sign(transcript.writeClaim(keys.name, heard, body), keys.signingKey)
-  return { type: 'write' as const, verifyKey: keys.verifyKey, salt: keys.salt, heard, signature, body }
+const signed = (body: Uint8Array, type: 'write' | 'writeFile' = 'write') => {
+  const write = { type, heard: transcript.heard, body }
+  const signature = sign(transcript.writeClaim(keys.name, write), keys.signingKey)
+  return { ...write, verifyKey: keys.verifyKey, salt: keys.salt, signature }
 }
+const file = { tag: ids[0], size: 0, stored: 1, unusedSince: 5 }
+const files = sumOf([file], sha256)
+const partName = { tag: file.tag, part: 0 }
+const part = sealPart(partName, Uint8Array.of(1, 0), keys, new Uint8Array(12))
+const fileWrites = [
+  { type: 'part' as const, ...partName, size: 0, bytes: part },
+  { type: 'mark' as const, tag: file.tag, unusedSince: 5 },
+  { type: 'remove' as const, tag: file.tag, onlyBeside: ids },
+]
 const requests = [
   opening,
   { type: 'list' as const, again: ids },
   ...writes.map((write) => signed(encodeWrite(write))),
+  ...fileWrites.map((write) => signed(encodeFileWrite(write), 'writeFile')),
+  { type: 'listFiles' as const },
+  { type: 'fetch' as const, ...partName },
 ]
 const requestPieces = requests.flatMap((request) => [...piecesOf(encodeRequest(request))])
 
@@ -102,21 +117,36 @@ export const mailboxTargets: Target[] = [
       { type: 'merged', ...merge, voucher },
       { type: 'gone', ids },
       { type: 'done', outcome: 'mailboxFull' },
+      { type: 'files', digest: files.digest, latest: file },
+      { type: 'fileList', files: [file] },
+      { type: 'part', bytes: part },
     ],
     encodeNotice,
     decodeNotice,
   ),
+  codec('mailbox writes of files', fileWrites, encodeFileWrite, decodeFileWrite),
   codec(
     'mailbox listings',
     [
-      [
-        { ...merge, voucher },
-        { id: ids[1], size: 16, replaced: [] },
-      ],
+      {
+        listing: [
+          { ...merge, voucher },
+          { id: ids[1], size: 16, replaced: [] },
+        ],
+        files,
+      },
     ],
-    encodeListing,
-    (bytes) => decodeListing(bytes, () => {}),
+    encodeContents,
+    (bytes) => decodeContents(bytes, () => {}),
   ),
+  {
+    name: 'mailbox parts, as an operator could alter them',
+    run(random) {
+      const bytes = mutateBytes(random, [part])
+      openPart(partName, bytes, keys)
+      assert.deepEqual(bytes, part)
+    },
+  },
   {
     name: 'mailbox records, as an operator could alter them',
     weight: 2,
@@ -173,9 +203,11 @@ export const mailboxTargets: Target[] = [
         close: (...reason) => closes.push(reason),
       })
       const isWriter = random.chance(0.5)
-      const [piece] = isWriter
-        ? piecesOf(encodeRequest(signed(mutateBytes(random, writes.map(encodeWrite)))))
-        : [mutateBytes(random, requestPieces)]
+      const ofWriter = () =>
+        random.chance(0.5)
+          ? signed(mutateBytes(random, writes.map(encodeWrite)))
+          : signed(mutateBytes(random, fileWrites.map(encodeFileWrite)), 'writeFile')
+      const [piece] = isWriter ? piecesOf(encodeRequest(ofWriter())) : [mutateBytes(random, requestPieces)]
       visit.receive(requestPieces[0])
       visit.receive(piece)
       await visit.finished

@@ -16,5 +16,8 @@ export async function openFixtureSession(url: string) {
   const list = session.openJsonDoc('list')
   await list.loaded
   expect(list.root()).toEqual({ items: ['milk', 'bread'] })
+  const attachments = await session.attachments.list()
+  const blobs = await Promise.all(attachments.map(({ id }) => session.attachments.get(id)))
+  expect(await Promise.all(blobs.map((blob) => blob.text()))).toEqual(['Another', 'An attachment'])
   expect(errors).toEqual([])
 }

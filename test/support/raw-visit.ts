@@ -4,6 +4,7 @@ import { generateKey } from 'reconverge'
 import { WebSocket } from 'ws'
 import { parseKey } from '../../src/crypto/keys.ts'
 import { sign } from '../../src/crypto/signatures.ts'
+import { encodeFileWrite, type FileWrite } from '../../src/mailbox/files/file-protocol.ts'
 import { mailboxKeys } from '../../src/mailbox/keys.ts'
 import { PIECE, PieceJoiner, piecesOf } from '../../src/mailbox/pieces.ts'
 import {
@@ -45,12 +46,14 @@ export async function openRawVisit(url: string, { key = KEY, sessionId = 'team',
     return Promise.race([new Promise<string>((resolve) => awaited.push(resolve)), closed])
   }
 
-  function signed(write: Partial<Write>, signingKey = keys.signingKey) {
-    const body = encodeWrite({ replaced: [], ...write } as Write)
-    const { heard } = transcript
-    const signature = sign(transcript.writeClaim(keys.name, heard, body), signingKey)
-    return { type: 'write' as const, verifyKey: keys.verifyKey, salt: keys.salt, heard, signature, body }
+  function signBody(type: 'write' | 'writeFile', body: Uint8Array, signingKey = keys.signingKey) {
+    const write = { type, heard: transcript.heard, body }
+    const signature = sign(transcript.writeClaim(keys.name, write), signingKey)
+    return { ...write, verifyKey: keys.verifyKey, salt: keys.salt, signature }
   }
+
+  const signed = (write: Partial<Write>, signingKey?: Uint8Array) =>
+    signBody('write', encodeWrite({ replaced: [], ...write } as Write), signingKey)
 
   return {
     socket,
@@ -61,5 +64,7 @@ export async function openRawVisit(url: string, { key = KEY, sessionId = 'team',
     signed,
     open: (known: string[] = []) => ask({ type: 'open', name: keys.name, known }),
     write: (write: Partial<Write>) => ask(signed(write)),
+    writeFile: (write: FileWrite, signingKey?: Uint8Array) =>
+      ask(signBody('writeFile', encodeFileWrite(write), signingKey)),
   }
 }

@@ -1,9 +1,10 @@
 import { wrapError } from '../../base/errors.ts'
 import type { Runtime } from '../../base/runtime.ts'
+import type { Hash } from '../ids.ts'
 import { MAX_PIECE_BYTES } from '../pieces.ts'
-import { encodeNotice, type Hash, type Outcome, recordId } from '../protocol.ts'
+import { encodeNotice, type Outcome, recordId } from '../protocol.ts'
 import type { MailboxQuotas } from './quotas.ts'
-import type { Change, Listed, MailboxStore } from './store.ts'
+import type { Change, Contents, Decide, Listed, MailboxStore, Values } from './store.ts'
 import { decideWrite, type NamedWrite } from './write-rule.ts'
 
 export interface ServerEnvironment {
@@ -22,7 +23,7 @@ const LOG_INTERVAL_MS = 10_000
 export class Shelf {
   readonly environment: ServerEnvironment
   readonly #watchers = new Map<string, Set<() => void>>()
-  readonly #listings = new Map<string, Promise<readonly Listed[]>>()
+  readonly #listings = new Map<string, Promise<Contents>>()
   readonly #records = new Map<string, { notice: Promise<Uint8Array | undefined>; users: number }>()
   #bufferedBytes = 0
   #health: Promise<boolean> | undefined
@@ -53,7 +54,7 @@ export class Shelf {
   }
 
   /** Never older than the call: only those who ask before a read has begun share it. */
-  list(name: string): Promise<readonly Listed[]> {
+  list(name: string): Promise<Contents> {
     const listing =
       this.#listings.get(name) ??
       this.environment.runtime.pause().then(() => {
@@ -84,20 +85,30 @@ export class Shelf {
     }
   }
 
-  async write(name: string, write: NamedWrite): Promise<Outcome> {
-    const { store, quotas, runtime } = this.environment
-    let outcome: Outcome = 'ok'
-    const decide = (listing: readonly Listed[]): Change | undefined => {
-      const decision = decideWrite(listing, write, quotas.maxMailboxBytes)
-      outcome = typeof decision === 'string' ? decision : 'ok'
+  write(name: string, write: NamedWrite): Promise<Outcome> {
+    const { maxMailboxBytes } = this.environment.quotas
+    return this.change(name, async (contents) => decideWrite(contents, write, maxMailboxBytes))
+  }
+
+  /** Makes the change that `rule` returns, unless that is an outcome, and tells the mailbox's sockets. */
+  async change(
+    name: string,
+    rule: (contents: Contents, values: Values) => Promise<Change | Outcome>,
+    maxTotalBytes = this.environment.quotas.maxTotalBytes,
+  ): Promise<Outcome> {
+    const { store, runtime } = this.environment
+    let outcome: Outcome | undefined
+    const decide: Decide = async (contents, values) => {
+      const decision = await rule(contents, values)
+      outcome = typeof decision === 'string' ? decision : undefined
       return typeof decision === 'string' ? undefined : decision
     }
-    if (!(await store.change(name, decide, { now: runtime.now(), maxTotalBytes: quotas.maxTotalBytes }))) {
+    if (!(await store.change(name, decide, { now: runtime.now(), maxTotalBytes }))) {
       this.logFailure('A write was refused', 'the disk is full, or maxTotalBytes is reached')
       return 'serverFull'
     }
-    if (outcome === 'ok') this.#announce(name)
-    return outcome
+    if (!outcome) this.#announce(name)
+    return outcome ?? 'ok'
   }
 
   /** Counts memory against `maxBufferedBytes`. A keystroke's worth always passes, so that large transfers can't stop typing. */
@@ -135,7 +146,7 @@ export class Shelf {
     const bytes = await store.read(name, id)
     if (bytes && recordId(bytes, sha256) === id) return encodeNotice({ type: 'record', id, bytes })
     // Mostly it has just been merged. Otherwise its removal tells the clients that have its edits to upload them.
-    if ((await store.list(name)).some((listed) => listed.id === id)) {
+    if ((await store.list(name)).listing.some((listed) => listed.id === id)) {
       this.logFailure('A record is dropped', 'it is missing or damaged')
       if ((await this.write(name, { replaced: [id] })) !== 'ok')
         throw new Error('A damaged record could not be removed')

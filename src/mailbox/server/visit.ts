@@ -1,5 +1,8 @@
+import { CHUNK_BYTES } from '../../attachments/manifest.ts'
+import { equalBytes } from '../../base/bytes.ts'
 import { SdkError, toSdkError } from '../../base/errors.ts'
 import { RateLimit } from '../../base/rate-limit.ts'
+import { decodeFileWrite, type FileWrite, NO_FILES } from '../files/file-protocol.ts'
 import { mailboxName } from '../keys.ts'
 import { MAX_PIECE_BYTES, PIECE, PieceJoiner, piecesOf } from '../pieces.ts'
 import {
@@ -16,10 +19,11 @@ import {
 } from '../protocol.ts'
 import { ServerTranscript } from '../transcript.ts'
 import { touchIntervalMs } from './expiry.ts'
+import { FileShelf } from './file-shelf.ts'
 import type { Shelf } from './shelf.ts'
 import type { NamedWrite } from './write-rule.ts'
 
-/** Our client has a list and a write open, and a few more writes when its page is hidden. */
+/** Our client has a list, a write and up to eight parts open, and a few more writes when its page is hidden. */
 export const MAX_OPEN_REQUESTS = 16
 /** The least that a server sends before it waits for the socket to take it. */
 const PIECES_PER_WAIT = 4
@@ -44,6 +48,8 @@ export class Visit {
   #name: string | undefined
   /** The records that the client knows of. */
   #known = new Set<string>()
+  /** Of the files, as the client last heard of them. */
+  #digest = NO_FILES.digest
   #turn: Promise<void> = Promise.resolve()
   #stopWatching: (() => void) | undefined
   #openRequests = 0
@@ -119,30 +125,54 @@ export class Visit {
       throw new SdkError('AccessDenied', 'A mailbox must be opened first, and only once')
     }
     this.#name = name
-    if (request.type === 'open') return () => this.#open(name, request.known)
-    if (request.type === 'write') {
-      const write = this.#checkWrite(name, request)
-      if (!this.#transcript.hasSaid(request.heard)) return async () => 'misheard'
-      return () => this.#write(name, write)
-    }
-    return async () => {
-      for (const id of request.again) this.#known.delete(id)
-      // The client still takes these to be there, so it must be told if they are not.
-      await this.#feed(name, request.again)
-      return 'ok'
+    switch (request.type) {
+      case 'open':
+        return () => this.#open(name, request.known)
+      case 'list':
+        return () => this.#list(name, request.again)
+      case 'listFiles':
+        return () => this.#serve(name, async (files) => ({ type: 'fileList', files: await files.list() }))
+      case 'fetch':
+        return () =>
+          this.#serve(name, async (files) => {
+            const bytes = await files.read(request.tag, request.part)
+            return bytes && { type: 'part', bytes }
+          })
+      case 'write':
+      case 'writeFile':
+        return this.#admitWrite(name, request)
     }
   }
 
-  #checkWrite(name: string, { verifyKey, salt, heard, signature, body }: SignedWrite): NamedWrite {
-    const { sha256, verify, quotas } = this.#shelf.environment
-    const claim = this.#transcript.writeClaim(name, heard, body)
-    if (mailboxName(verifyKey, salt) !== name || !verify(signature, claim, verifyKey)) {
+  #admitWrite(name: string, request: SignedWrite): () => Promise<Outcome> {
+    const { type, verifyKey, salt, heard, signature, body } = request
+    const claim = this.#transcript.writeClaim(name, request)
+    if (
+      mailboxName(verifyKey, salt) !== name ||
+      !this.#shelf.environment.verify(signature, claim, verifyKey)
+    ) {
       throw new SdkError('AccessDenied', "A write is not signed with this mailbox's key")
     }
-    const { fresh, merged, replaced, onlyBeside } = decodeWrite(body)
-    if ((fresh?.length ?? 0) + (merged?.bytes.length ?? 0) > quotas.maxWriteBytes) {
-      throw new SdkError('LimitExceeded', `A write is longer than ${quotas.maxWriteBytes} bytes`)
+    if (!this.#transcript.hasSaid(heard)) return async () => 'misheard'
+    if (type === 'write') {
+      const write = this.#readWrite(body)
+      return () => this.#write(name, write)
     }
+    const write = decodeFileWrite(body)
+    if (write.type === 'part') this.#checkLength(write.bytes.length)
+    return () => this.#writeFile(name, write)
+  }
+
+  #checkLength(bytes: number): void {
+    const { maxWriteBytes } = this.#shelf.environment.quotas
+    if (bytes > maxWriteBytes)
+      throw new SdkError('LimitExceeded', `A write is longer than ${maxWriteBytes} bytes`)
+  }
+
+  #readWrite(body: Uint8Array): NamedWrite {
+    const { sha256 } = this.#shelf.environment
+    const { fresh, merged, replaced, onlyBeside } = decodeWrite(body)
+    this.#checkLength((fresh?.length ?? 0) + (merged?.bytes.length ?? 0))
     return {
       fresh: fresh && { id: recordId(fresh, sha256), bytes: fresh },
       merged: merged && { id: recordId(merged.bytes, sha256), ...merged },
@@ -177,6 +207,36 @@ export class Visit {
     return 'ok'
   }
 
+  async #list(name: string, again: readonly string[]): Promise<Outcome> {
+    for (const id of again) this.#known.delete(id)
+    // The client still takes these to be there, so it must be told if they are not.
+    await this.#feed(name, again)
+    return 'ok'
+  }
+
+  /** A part or a list of files takes about a chunk of the server's memory, until the socket has taken it. */
+  async #serve(name: string, read: (files: FileShelf) => Promise<Notice | undefined>): Promise<Outcome> {
+    if (!this.#shelf.reserve(CHUNK_BYTES)) {
+      this.#close('busy', BUSY)
+      return 'failed'
+    }
+    try {
+      const notice = await read(new FileShelf(this.#shelf, name))
+      if (notice) await this.#notify(notice)
+      // What the client asked for may be missing or mended, and it should know by the reply.
+      if (notice?.type !== 'part') await this.#feed(name)
+      return 'ok'
+    } finally {
+      this.#shelf.release(CHUNK_BYTES)
+    }
+  }
+
+  async #writeFile(name: string, write: FileWrite): Promise<Outcome> {
+    const outcome = await new FileShelf(this.#shelf, name).write(write)
+    await this.#feed(name)
+    return outcome
+  }
+
   async #write(name: string, write: NamedWrite): Promise<Outcome> {
     const outcome = await this.#shelf.write(name, write)
     // The client enters its own record when it gets the reply. If that is gone by then, the next feed says so.
@@ -196,12 +256,12 @@ export class Visit {
     })
   }
 
-  /** Sends the records that the client lacks, and then names those that are gone. */
+  /** Sends the records that the client lacks, and then names those that are gone, and any change to the files. */
   async #feed(name: string, doubted: readonly string[] = [], ownId?: string): Promise<void> {
     const known = this.#known
     for (let isWhole = false; !isWhole && !this.#isEnded; ) {
       this.#isFeedDue = false
-      const listing = await this.#shelf.list(name)
+      const { listing, files } = await this.#shelf.list(name)
       isWhole = true
       for (const listed of listing) {
         const { id, size, replaced, voucher } = listed
@@ -221,6 +281,8 @@ export class Visit {
       const ids = [...new Set([...known, ...doubted])].filter((id) => !present.has(id))
       for (const id of ids) known.delete(id)
       if (ids.length > 0) await this.#notify({ type: 'gone', ids })
+      if (!equalBytes(files.digest, this.#digest)) await this.#notify({ type: 'files', ...files })
+      this.#digest = files.digest
       if (ownId === undefined) return
       known.add(ownId)
       if (!present.has(ownId)) this.#feedSoon(name)

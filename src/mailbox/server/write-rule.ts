@@ -1,5 +1,6 @@
-import { MAX_RECORDS, type Outcome } from '../protocol.ts'
-import { type Change, type Listed, weightOf } from './store.ts'
+import { MAX_RECORDS } from '../ids.ts'
+import type { Outcome } from '../protocol.ts'
+import { type Change, type Contents, type Listed, weightOf } from './store.ts'
 
 export interface NamedRecord {
   readonly id: string
@@ -14,15 +15,16 @@ export interface NamedWrite {
   readonly onlyBeside?: readonly string[] | undefined
 }
 
-/** What a write does to a mailbox with this listing, or why it is refused. */
-export function decideWrite(
-  listing: readonly Listed[],
-  write: NamedWrite,
-  maxBytes: number,
-): Change | Outcome {
+export function hasOthersThan(listing: readonly Listed[], ids: readonly string[]): boolean {
+  const expected = new Set(ids)
+  return listing.some(({ id }) => !expected.has(id))
+}
+
+/** What a write does to a mailbox with these contents, or why it is refused. */
+export function decideWrite(contents: Contents, write: NamedWrite, maxBytes: number): Change | Outcome {
   const { fresh, merged } = write
-  const expected = write.onlyBeside && new Set(write.onlyBeside)
-  if (expected && listing.some(({ id }) => !expected.has(id))) return 'outdated'
+  const { listing, files } = contents
+  if (write.onlyBeside && hasOthersThan(listing, write.onlyBeside)) return 'outdated'
 
   const present = new Set(listing.map(({ id }) => id))
   // Where two clients merge the same records at once, the second merge would only be a copy.
@@ -44,7 +46,7 @@ export function decideWrite(
     added.set(fresh.id, fresh.bytes)
   }
   // A write that makes room is taken even from a mailbox that is over its quota.
-  const isTooHeavy = weightOf(next) > Math.max(maxBytes, weightOf(listing))
+  const isTooHeavy = weightOf({ listing: next, files }) > Math.max(maxBytes, weightOf(contents))
   if (isTooHeavy || next.length > MAX_RECORDS) return 'mailboxFull'
-  return { listing: next, added, removed: [...replaced] }
+  return { listing: next, files, added, removed: [...replaced] }
 }

@@ -1,12 +1,15 @@
 import { join, resolve } from 'node:path'
 import type { BatchOperation, ClassicLevel } from 'classic-level'
 import { SdkError, wrapError } from '../../base/errors.ts'
+import { FILE_PREFIX, ownerOf } from '../../mailbox/server/file-rule.ts'
 import {
   type Change,
   type ChangeTerms,
-  decodeListing,
-  encodeListing,
-  type Listed,
+  type Contents,
+  type Decide,
+  decodeContents,
+  EMPTY,
+  encodeContents,
   type MailboxStore,
   weightOf,
 } from '../../mailbox/server/store.ts'
@@ -23,9 +26,8 @@ const RECORDS = 'record/'
 /** A listing's value starts with the time of the mailbox's last use. */
 const TIME_BYTES = 8
 
-interface Stored {
+interface Stored extends Contents {
   readonly usedAt: number
-  readonly listing: readonly Listed[]
 }
 
 /** Mailboxes in a LevelDB database, which one process has to itself. */
@@ -78,23 +80,25 @@ export class LevelMailboxStore implements MailboxStore {
     })
   }
 
-  async list(name: string): Promise<readonly Listed[]> {
-    return (await this.#use(() => this.#stored(name))).listing
+  list(name: string): Promise<Contents> {
+    return this.#use(() => this.#stored(name))
   }
 
-  read(name: string, id: string): Promise<Uint8Array | undefined> {
-    return this.#use(() => this.#database.read((level) => level.get(recordKey(name, id))))
+  read(name: string, key: string): Promise<Uint8Array | undefined> {
+    return this.#use(() => this.#database.read((level) => level.get(recordKey(name, key))))
   }
 
-  async change(
-    name: string,
-    decide: (listing: readonly Listed[]) => Change | undefined,
-    { now, maxTotalBytes }: ChangeTerms,
-  ): Promise<boolean> {
-    return this.#inTurn(name, async ({ listing }) => {
-      const change = decide(listing)
+  readAll(name: string, prefix: string): Promise<Uint8Array[]> {
+    return this.#use(() =>
+      this.#database.read((level) => level.values(rangeOf(recordKey(name, prefix))).all()),
+    )
+  }
+
+  async change(name: string, decide: Decide, { now, maxTotalBytes }: ChangeTerms): Promise<boolean> {
+    return this.#inTurn(name, async (stored) => {
+      const change = await decide(stored, this)
       if (!change) return true
-      const growth = weightOf(change.listing) - weightOf(listing)
+      const growth = weightOf(change) - weightOf(stored)
       if (growth > 0 && this.#totalBytes + growth > maxTotalBytes) return false
       try {
         await this.#apply(name, change, now, growth)
@@ -108,8 +112,9 @@ export class LevelMailboxStore implements MailboxStore {
 
   async touch(names: readonly string[], now: number, ifBefore: number): Promise<void> {
     const touchOne = (name: string): Promise<void> =>
-      this.#inTurn(name, async ({ usedAt, listing }) => {
-        if (listing.length > 0 && usedAt < ifBefore) await this.#write([listingOperation(name, listing, now)])
+      this.#inTurn(name, async (stored) => {
+        if (weightOf(stored) > 0 && stored.usedAt < ifBefore)
+          await this.#write([listingOperation(name, stored, now)])
       })
     await Promise.all(names.map(touchOne))
   }
@@ -119,10 +124,12 @@ export class LevelMailboxStore implements MailboxStore {
     await this.#use(() => this.#eachStored((name, { usedAt }) => usedAt < before && idle.push(name)))
     let count = 0
     for (const name of idle) {
-      await this.#inTurn(name, async ({ usedAt, listing }) => {
-        if (usedAt >= before) return
-        const removed = listing.map(({ id }) => id)
-        await this.#apply(name, { listing: [], added: new Map(), removed }, usedAt, -weightOf(listing))
+      await this.#inTurn(name, async (stored) => {
+        if (stored.usedAt >= before) return
+        const prefix = recordKey(name, '')
+        const keys = await this.#database.read((level) => level.keys(rangeOf(prefix)).all())
+        const removed = keys.map((key) => key.slice(prefix.length))
+        await this.#apply(name, { ...EMPTY, added: new Map(), removed }, stored.usedAt, -weightOf(stored))
         count++
       })
     }
@@ -164,9 +171,9 @@ export class LevelMailboxStore implements MailboxStore {
   }
 
   #decode(value: Uint8Array | undefined): Stored {
-    if (!value || value.length < TIME_BYTES) return { usedAt: 0, listing: [] }
-    const listing = decodeListing(value.subarray(TIME_BYTES), this.#log)
-    return { usedAt: new DataView(value.buffer, value.byteOffset).getFloat64(0), listing }
+    if (!value || value.length < TIME_BYTES) return { ...EMPTY, usedAt: 0 }
+    const contents = decodeContents(value.subarray(TIME_BYTES), this.#log)
+    return { ...contents, usedAt: new DataView(value.buffer, value.byteOffset).getFloat64(0) }
   }
 
   #eachStored(visit: (name: string, stored: Stored) => void): Promise<void> {
@@ -178,14 +185,14 @@ export class LevelMailboxStore implements MailboxStore {
 
   async #apply(
     name: string,
-    { listing, added, removed }: Change,
+    { added, removed, ...contents }: Change,
     usedAt: number,
     growth: number,
   ): Promise<void> {
     const operations: Operation[] = [
       ...removed.map((id) => ({ type: 'del' as const, key: recordKey(name, id) })),
       ...[...added].map(([id, value]) => ({ type: 'put' as const, key: recordKey(name, id), value })),
-      listingOperation(name, listing, usedAt),
+      listingOperation(name, contents, usedAt),
     ]
     // Counted first, so that writes to other mailboxes meanwhile can't take the same room.
     this.#totalBytes += growth
@@ -216,13 +223,13 @@ export class LevelMailboxStore implements MailboxStore {
     return this.#audit
   }
 
-  /** Adds up the mailboxes while no change is under way, and removes records whose listing was lost. */
+  /** Adds up the mailboxes while no change is under way, and removes values whose listing or file was lost. */
   async #takeStock(): Promise<void> {
     await Promise.all(this.#turns.values())
     const strays = await this.#database.read(async (level) => {
       this.#totalBytes = 0
       for await (const value of level.values(rangeOf(LISTINGS)))
-        this.#totalBytes += weightOf(this.#decode(value).listing)
+        this.#totalBytes += weightOf(this.#decode(value))
       return this.#wasRepaired ? this.#findStrays(level) : []
     })
     if (strays.length > 0) await this.#write(strays.map((key) => ({ type: 'del', key })))
@@ -231,14 +238,16 @@ export class LevelMailboxStore implements MailboxStore {
 
   async #findStrays(level: ClassicLevel<string, Uint8Array>): Promise<string[]> {
     const strays: string[] = []
-    let current = { name: '', ids: new Set<string>() }
+    let current = { name: '', ids: new Set<string>(), hasFiles: false }
     for await (const key of level.keys(rangeOf(RECORDS))) {
       const [, name = '', id = ''] = key.split('/')
       if (name !== current.name) {
-        const { listing } = this.#decode(await level.get(LISTINGS + name))
-        current = { name, ids: new Set(listing.map((listed) => listed.id)) }
+        const { listing, files } = this.#decode(await level.get(LISTINGS + name))
+        current = { name, ids: new Set(listing.map((listed) => listed.id)), hasFiles: files.count > 0 }
       }
-      if (!current.ids.has(id)) strays.push(key)
+      // A file's entry sorts before its parts.
+      if (current.hasFiles && id.startsWith(FILE_PREFIX)) current.ids.add(id)
+      if (!current.ids.has(ownerOf(id) ?? id)) strays.push(key)
     }
     return strays
   }
@@ -248,14 +257,14 @@ function recordKey(name: string, id: string): string {
   return `${RECORDS}${name}/${id}`
 }
 
-/** Names and ids are base64url, and `~` sorts after all of that. */
+/** Names and ids are base64url and dots, and `~` sorts after all of that. */
 function rangeOf(prefix: string): { gte: string; lt: string } {
   return { gte: prefix, lt: `${prefix}~` }
 }
 
-function listingOperation(name: string, listing: readonly Listed[], usedAt: number): Operation {
-  if (listing.length === 0) return { type: 'del', key: LISTINGS + name }
+function listingOperation(name: string, contents: Contents, usedAt: number): Operation {
+  if (weightOf(contents) === 0) return { type: 'del', key: LISTINGS + name }
   const time = Buffer.alloc(TIME_BYTES)
   time.writeDoubleBE(usedAt)
-  return { type: 'put', key: LISTINGS + name, value: Buffer.concat([time, encodeListing(listing)]) }
+  return { type: 'put', key: LISTINGS + name, value: Buffer.concat([time, encodeContents(contents)]) }
 }

@@ -4,10 +4,12 @@ import { wrapError } from '../../base/errors.ts'
 import {
   type Change,
   type ChangeTerms,
-  decodeListing,
-  encodeListing,
-  type Listed,
+  type Contents,
+  type Decide,
+  decodeContents,
+  encodeContents,
   type MailboxStore,
+  type Values,
   weightOf,
 } from '../../mailbox/server/store.ts'
 import { requireOptional } from '../optional-package.ts'
@@ -80,24 +82,23 @@ export class PostgresMailboxStore implements MailboxStore {
     })
   }
 
-  async list(name: string): Promise<readonly Listed[]> {
+  async list(name: string): Promise<Contents> {
     const [row] = await this.#query<{ listing: Buffer }>(
       'SELECT listing FROM reconverge_mailboxes WHERE name = $1',
       [name],
     )
-    return decodeListing(row?.listing, this.#log)
+    return decodeContents(row?.listing, this.#log)
   }
 
-  async read(name: string, id: string): Promise<Uint8Array | undefined> {
-    const sql = 'SELECT bytes FROM reconverge_mailbox_records WHERE name = $1 AND id = $2'
-    return (await this.#query<{ bytes: Buffer }>(sql, [name, id]))[0]?.bytes
+  read(name: string, key: string): Promise<Uint8Array | undefined> {
+    return this.#withTables(() => valuesOf(this.#pool).read(name, key))
   }
 
-  async change(
-    name: string,
-    decide: (listing: readonly Listed[]) => Change | undefined,
-    { now, maxTotalBytes }: ChangeTerms,
-  ): Promise<boolean> {
+  readAll(name: string, prefix: string): Promise<Uint8Array[]> {
+    return this.#withTables(() => valuesOf(this.#pool).readAll(name, prefix))
+  }
+
+  async change(name: string, decide: Decide, { now, maxTotalBytes }: ChangeTerms): Promise<boolean> {
     let hasRoom = true
     try {
       await this.#transaction(async (client) => {
@@ -107,11 +108,11 @@ export class PostgresMailboxStore implements MailboxStore {
            ON CONFLICT (name) DO UPDATE SET used_at = $2 RETURNING listing, weight`,
           [name, now],
         )
-        const change = decide(decodeListing(rows[0]?.listing, this.#log))
+        const change = await decide(decodeContents(rows[0]?.listing, this.#log), valuesOf(client))
         if (!change) return false
         await applyChange(client, name, change)
         await client.query('SELECT pg_notify($1, $2)', [CHANNEL, `${this.#sender} ${name}`])
-        const growth = weightOf(change.listing) - Number(rows[0]?.weight)
+        const growth = weightOf(change) - Number(rows[0]?.weight)
         const total = await client.query<{ weight: string }>(ADD_TO_TOTAL, [growth])
         hasRoom = growth <= 0 || Number(total.rows[0]?.weight) <= maxTotalBytes
         return hasRoom
@@ -197,12 +198,23 @@ export class PostgresMailboxStore implements MailboxStore {
   }
 }
 
+function valuesOf(client: Pool | PoolClient): Values {
+  const select = async (condition: string, values: string[]): Promise<Uint8Array[]> => {
+    const sql = `SELECT bytes FROM reconverge_mailbox_records WHERE name = $1 AND ${condition}`
+    return (await client.query<{ bytes: Buffer }>(sql, values)).rows.map(({ bytes }) => bytes)
+  }
+  return {
+    read: async (name, key) => (await select('id = $2', [name, key]))[0],
+    readAll: (name, prefix) => select('starts_with(id, $2)', [name, prefix]),
+  }
+}
+
 async function applyChange(
   client: PoolClient,
   name: string,
-  { listing, added, removed }: Change,
+  { added, removed, ...contents }: Change,
 ): Promise<void> {
-  if (listing.length === 0) {
+  if (weightOf(contents) === 0) {
     await client.query('DELETE FROM reconverge_mailboxes WHERE name = $1', [name])
     return
   }
@@ -219,7 +231,7 @@ async function applyChange(
     )
   }
   const sql = 'UPDATE reconverge_mailboxes SET listing = $2, weight = $3 WHERE name = $1'
-  await client.query(sql, [name, encodeListing(listing), weightOf(listing)])
+  await client.query(sql, [name, encodeContents(contents), weightOf(contents)])
 }
 
 function codeOf(error: unknown): unknown {

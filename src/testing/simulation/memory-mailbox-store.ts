@@ -1,14 +1,15 @@
 import {
-  type Change,
   type ChangeTerms,
-  type Listed,
+  type Contents,
+  type Decide,
+  EMPTY,
   type MailboxStore,
   weightOf,
 } from '../../mailbox/server/store.ts'
 
-export interface KeptMailbox {
+export interface KeptMailbox extends Contents {
   readonly usedAt: number
-  readonly listing: readonly Listed[]
+  /** The entries and parts of files too. */
   readonly records: ReadonlyMap<string, Uint8Array>
 }
 
@@ -20,34 +21,38 @@ export class MemoryMailboxStore implements MailboxStore {
   isBroken = false
 
   get totalBytes(): number {
-    return [...this.mailboxes.values()].reduce((sum, { listing }) => sum + weightOf(listing), 0)
+    return [...this.mailboxes.values()].reduce((sum, kept) => sum + weightOf(kept), 0)
   }
 
-  async list(name: string): Promise<readonly Listed[]> {
+  async list(name: string): Promise<Contents> {
     await this.check()
-    return this.mailboxes.get(name)?.listing ?? []
+    return this.mailboxes.get(name) ?? EMPTY
   }
 
-  async read(name: string, id: string): Promise<Uint8Array | undefined> {
+  async read(name: string, key: string): Promise<Uint8Array | undefined> {
     await this.check()
-    return this.mailboxes.get(name)?.records.get(id)
+    return this.mailboxes.get(name)?.records.get(key)
   }
 
-  async change(
-    name: string,
-    decide: (listing: readonly Listed[]) => Change | undefined,
-    { now, maxTotalBytes }: ChangeTerms,
-  ): Promise<boolean> {
+  async readAll(name: string, prefix: string): Promise<Uint8Array[]> {
     await this.check()
-    const { listing = [], records: kept = [] } = this.mailboxes.get(name) ?? {}
-    const change = decide(listing)
+    const values = [...(this.mailboxes.get(name)?.records ?? [])]
+    return values.flatMap(([key, value]) => (key.startsWith(prefix) ? [value] : []))
+  }
+
+  async change(name: string, decide: Decide, terms: ChangeTerms): Promise<boolean> {
+    await this.check()
+    const kept = this.mailboxes.get(name)
+    const change = await decide(kept ?? EMPTY, this)
+    if (this.mailboxes.get(name) !== kept) return this.change(name, decide, terms)
     if (!change) return true
-    const growth = weightOf(change.listing) - weightOf(listing)
-    if (growth > 0 && this.totalBytes + growth > maxTotalBytes) return false
-    const records = new Map([...kept, ...change.added])
+    const growth = weightOf(change) - weightOf(kept ?? EMPTY)
+    if (growth > 0 && this.totalBytes + growth > terms.maxTotalBytes) return false
+    const records = new Map([...(kept?.records ?? []), ...change.added])
     for (const id of change.removed) records.delete(id)
-    if (change.listing.length === 0) this.mailboxes.delete(name)
-    else this.mailboxes.set(name, { usedAt: now, listing: change.listing, records })
+    if (weightOf(change) === 0) this.mailboxes.delete(name)
+    else
+      this.mailboxes.set(name, { usedAt: terms.now, listing: change.listing, files: change.files, records })
     return true
   }
 

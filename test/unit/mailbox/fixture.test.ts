@@ -4,6 +4,8 @@ import { ClassicLevel } from 'classic-level'
 import { expect, test } from 'vitest'
 import { parseKey } from '../../../src/crypto/keys.ts'
 import { verify } from '../../../src/crypto/signatures.ts'
+import { decodeFileWrite, encodeFileWrite, toggle } from '../../../src/mailbox/files/file-protocol.ts'
+import { openPart } from '../../../src/mailbox/files/file-seal.ts'
 import { mailboxKeys } from '../../../src/mailbox/keys.ts'
 import { Ledger } from '../../../src/mailbox/ledger.ts'
 import { decodeLedger } from '../../../src/mailbox/ledger-file.ts'
@@ -23,9 +25,9 @@ import { temporaryFolder } from '../../support/processes.ts'
 
 const bytesOf = (base64: string) => new Uint8Array(Buffer.from(base64, 'base64'))
 const keys = mailboxKeys('team', parseKey(FIXTURE.key))
-const ids = Object.keys(FIXTURE.level).flatMap((key) => key.split('/')[2] ?? [])
+const ids = Object.keys(FIXTURE.level).flatMap((key) => key.match(/^record\/.*\/([^.]+)$/)?.[1] ?? [])
 
-test('a LevelDB mailbox of format 1 opens, with plain, deflated and merged records and a deletion', async () => {
+test('a LevelDB mailbox of format 1 opens, with plain, deflated and merged records, a deletion and attachments', async () => {
   const data = temporaryFolder()
   const level = new ClassicLevel(join(data, 'mailboxes'), { valueEncoding: 'view' })
   for (const [key, value] of Object.entries(FIXTURE.level)) await level.put(key, bytesOf(value))
@@ -43,14 +45,14 @@ test("a device's ledger of format 1 opens", () => {
 })
 
 test('the messages of version 1 read the same, and are written the same', () => {
-  const { hello, record, merged, gone, done } = Object.fromEntries(
+  const { hello, record, merged, gone, done, files, fileList, part } = Object.fromEntries(
     Object.entries(FIXTURE.notices).map(([type, text]) => {
       const notice = decodeNotice(bytesOf(text))
       expect([notice.type, encodeNotice(notice)]).toEqual([type, bytesOf(text)])
       return [type, notice]
     }),
   )
-  const { open, list, write } = Object.fromEntries(
+  const { open, list, write, writeFile, fetch } = Object.fromEntries(
     Object.entries(FIXTURE.requests).map(([type, text]) => {
       const request = decodeRequest(bytesOf(text))
       expect([request.type, encodeRequest(request)]).toEqual([type, bytesOf(text)])
@@ -71,6 +73,12 @@ test('the messages of version 1 read the same, and are written the same', () => 
     merged.replaced.toSorted(),
     merged.replaced.toSorted(),
   ])
+  const first = decodeFileWrite(writeFile.body)
+  expect(encodeFileWrite(first)).toEqual(writeFile.body)
+  expect(files.latest).toEqual({ tag: first.tag, size: 13, stored: 1, unusedSince: 0 })
+  expect(files.digest).toEqual(toggle(new Uint8Array(12), files.latest, sha256))
+  expect(fileList.files.filter(({ unusedSince }) => unusedSince > 0)).toMatchObject([{ size: 6, stored: 2 }])
+  expect(openPart(fetch, part.bytes, keys)).toHaveLength(34)
   expect(isVouchedFor(merged, merged.voucher, keys)).toBe(true)
 })
 
@@ -79,8 +87,8 @@ test("a socket's first write is signed over all that came before it", () => {
   const transcript = new ClientTranscript(sha256)
   for (const piece of told) transcript.receive(bytesOf(piece))
   const messages = asked.map(bytesOf)
-  const { heard, body, signature } = decodeRequest(messages.pop())
+  const write = decodeRequest(messages.pop())
   for (const message of messages) transcript.addRequest(decodeRequest(message), message)
-  expect(heard).toEqual(transcript.heard)
-  expect(verify(signature, transcript.writeClaim(keys.name, heard, body), keys.verifyKey)).toBe(true)
+  expect(write.heard).toEqual(transcript.heard)
+  expect(verify(write.signature, transcript.writeClaim(keys.name, write), keys.verifyKey)).toBe(true)
 })

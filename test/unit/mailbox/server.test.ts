@@ -7,8 +7,12 @@ import { generateKey } from 'reconverge'
 import { startMailbox } from 'reconverge/mailbox'
 import { describe, expect, test } from 'vitest'
 import { WebSocket } from 'ws'
+import { MAX_FILES } from '../../../src/mailbox/files/file-protocol.ts'
+import { MAX_RECORDS } from '../../../src/mailbox/ids.ts'
 import { MAX_PIECE_BYTES, PIECE } from '../../../src/mailbox/pieces.ts'
-import { MAX_RECORDS, recordId } from '../../../src/mailbox/protocol.ts'
+import { recordId } from '../../../src/mailbox/protocol.ts'
+import { decideFileWrite } from '../../../src/mailbox/server/file-rule.ts'
+import { EMPTY } from '../../../src/mailbox/server/store.ts'
 import { MAX_OPEN_REQUESTS } from '../../../src/mailbox/server/visit.ts'
 import { decideWrite } from '../../../src/mailbox/server/write-rule.ts'
 import { DEFAULT_LIMITS } from '../../../src/node/mailbox-server/options.ts'
@@ -47,6 +51,13 @@ describe('only a writer changes a mailbox', () => {
       const reader = await opened(url)
       expect(await reader.ask(reader.signed(write, new Uint8Array(32)))).toBe(UNSIGNED)
     }
+    const tag = recordId(fresh, sha256)
+    for (const write of [
+      { type: 'part', tag, size: 0, part: 0, bytes: record(30) },
+      { type: 'mark', tag, unusedSince: 1 },
+      { type: 'remove', tag, onlyBeside: [tag] },
+    ] as const)
+      expect(await (await opened(url)).writeFile(write, new Uint8Array(32))).toBe(UNSIGNED)
     expect((await opened(url)).notices).toEqual([
       { type: 'record', id: recordId(fresh, sha256), bytes: fresh },
     ])
@@ -157,10 +168,25 @@ describe('limits', () => {
       replaced: [],
     }))
     const [fresh, merged] = ['fresh', 'merged'].map((id) => ({ id, bytes: record() }))
-    expect(decideWrite(listing, { fresh, replaced: [] }, Infinity)).toBe('mailboxFull')
-    expect(decideWrite(listing, { fresh, merged, replaced: ['0', '1'] }, Infinity)).toMatchObject({
+    expect(decideWrite({ ...EMPTY, listing }, { fresh, replaced: [] }, Infinity)).toBe('mailboxFull')
+    expect(
+      decideWrite({ ...EMPTY, listing }, { fresh, merged, replaced: ['0', '1'] }, Infinity),
+    ).toMatchObject({
       removed: ['0', '1'],
     })
+  })
+
+  test('nor more than its number of files', () => {
+    const write = { type: 'part' as const, tag: 'AAAAAAAAAAAAAAAA', size: 0, part: 0, bytes: record(30) }
+    const decide = (count: number) =>
+      decideFileWrite({ ...EMPTY, files: { ...EMPTY.files, count } }, undefined, write, {
+        maxBytes: Infinity,
+        sha256,
+      })
+    expect([decide(MAX_FILES - 1), decide(MAX_FILES)]).toMatchObject([
+      { files: { count: MAX_FILES } },
+      'mailboxFull',
+    ])
   })
 
   test.for([
@@ -237,6 +263,7 @@ describe('LevelDB', () => {
       const { data, port } = first
       const { session, notes } = openDevice(first.url)
       notes.insert(0, noise(200_000))
+      const { id } = await session.attachments.add(record(200_000), { documentId: 'notes' })
       await session.whenSynced()
       await session.disconnect()
       await first.close()
@@ -257,6 +284,7 @@ describe('LevelDB', () => {
       await session.connect()
       await expect.poll(() => reader.notes.length).toBe(200_000)
       expect(reader.notes.getText()).toBe(notes.getText())
+      expect((await reader.session.attachments.get(id)).size).toBe(200_000)
       expect(lines.join()).toMatch(/damaged/i)
     },
   )

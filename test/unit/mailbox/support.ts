@@ -1,4 +1,4 @@
-import { generateKey, readOnlyKey } from 'reconverge'
+import { generateKey, readOnlyKey, type SessionOptions } from 'reconverge'
 import type { SimulatedClientConfig, SimulationOptions } from 'reconverge/testing'
 import { expect } from 'vitest'
 import { SeededRandom } from '../../../src/testing/simulation/seeded-random.ts'
@@ -14,8 +14,8 @@ export function startMailStory(options?: SimulationOptions) {
   const mailbox = sim.mailbox(URL)
   const { store } = sim.world.mailboxAt(URL)
 
-  function arrive({ key = KEY, ...config }: SimulatedClientConfig & { key?: string } = {}) {
-    return open(sim.addClient({ mailboxes: URL, signaling: false, ...config }), { key })
+  function arrive({ key = KEY, attachments, ...config }: SimulatedClientConfig & SessionOptions = {}) {
+    return open(sim.addClient({ mailboxes: URL, signaling: false, ...config }), { key, attachments })
   }
 
   /** What a new device finds in the mailbox. It only reads, so it changes nothing there. */
