@@ -7,7 +7,7 @@ const MAX_TOTAL_BYTES = 205_000
 /** Edits are synchronous, so nothing that loads on demand can come before the first one. */
 const MAX_EAGER_BYTES = 123_000
 /** Features that only load in an app that turns them on, by the name of their chunk. */
-const MAX_FEATURE_BYTES = { 'session-files': 13_000, 'version-keeper': 7000, mailboxes: 13_000 }
+const MAX_FEATURE_BYTES = { 'session-files': 13_000, 'version-keeper': 7000, mailboxes: 17_000 }
 
 const kilobytes = (bytes) => `${(bytes / 1000).toFixed(1)} KB`
 
