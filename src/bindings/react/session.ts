@@ -12,6 +12,7 @@ import {
   cursorsSource,
   NOBODY,
   presenceSource,
+  sessionInputs,
   sessionSource,
   statusSource,
 } from '../core/session-sources.ts'
@@ -39,11 +40,8 @@ export function SessionProvider({
   options,
   children,
 }: SessionProviderProps): ReactElement {
-  const { key, password, connect } = options ?? {}
-  const source = useMemo(
-    () => sessionSource(client, sessionId, key, password, connect),
-    [client, sessionId, key, password, connect],
-  )
+  const inputs = sessionInputs(client, sessionId, options)
+  const source = useMemo(() => sessionSource(...inputs), inputs)
   // A hidden provider leaves its session, or peers would go on seeing a user who has moved to another page.
   return createElement(SessionContext.Provider, { value: useSource(undefined, source, 'stop') }, children)
 }

@@ -13,6 +13,8 @@ import {
   cursorsSource,
   NOBODY,
   presenceSource,
+  type SessionInputs,
+  sessionInputs,
   sessionSource,
   statusSource,
 } from '../core/session-sources.ts'
@@ -29,10 +31,7 @@ export function provideSession(
   sessionId: MaybeGetter<string>,
   options?: MaybeGetter<SessionOptions | undefined>,
 ): Readable<Session | undefined> {
-  const inputs = (): Parameters<typeof sessionSource> => {
-    const { key, password, connect } = toValue(options) ?? {}
-    return [toValue(client), toValue(sessionId), key, password, connect]
-  }
+  const inputs = (): SessionInputs => sessionInputs(toValue(client), toValue(sessionId), toValue(options))
   return setContext(SESSION, useSource(undefined, inputs, sessionSource))
 }
 

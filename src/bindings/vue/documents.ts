@@ -59,7 +59,7 @@ function useDocument<Doc extends CollaborativeDoc, Value, Initial>(
   const provided = useSession()
   const state = useSource<DocumentState<Doc, Value>, [Session | undefined, string]>(
     UNOPENED,
-    [() => provided.value, () => toValue(id)],
+    () => [provided.value, toValue(id)],
     (session, documentId) => documentSource(kind, session, documentId, toValue(options)),
   )
   return {

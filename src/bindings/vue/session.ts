@@ -22,6 +22,8 @@ import {
   cursorsSource,
   NOBODY,
   presenceSource,
+  type SessionInputs,
+  sessionInputs,
   sessionSource,
   statusSource,
 } from '../core/session-sources.ts'
@@ -43,17 +45,8 @@ export function provideSession(
   options?: MaybeRefOrGetter<SessionOptions | undefined>,
 ): ComputedRef<Session | undefined> {
   const component = currentComponent()
-  const session = useSource(
-    undefined,
-    [
-      () => toValue(client),
-      () => toValue(sessionId),
-      () => toValue(options)?.key,
-      () => toValue(options)?.password,
-      () => toValue(options)?.connect,
-    ],
-    sessionSource,
-  )
+  const inputs = (): SessionInputs => sessionInputs(toValue(client), toValue(sessionId), toValue(options))
+  const session = useSource(undefined, inputs, sessionSource)
   provide(SESSION, session)
   ownSessions.set(component, session)
   return session
@@ -93,19 +86,19 @@ export function useSession(): ComputedRef<Session | undefined> {
 /** The session's status. Undefined until there is a session. */
 export function useStatus(): ComputedRef<SessionStatus | undefined> {
   const session = useSession()
-  return useSource(undefined, [() => session.value], statusSource)
+  return useSource(undefined, () => [session.value], statusSource)
 }
 
 /** Everyone in the session, the local user first. */
 export function usePresence(): ComputedRef<readonly UserPresenceInfo[]> {
   const session = useSession()
-  return useSource(NOBODY, [() => session.value], presenceSource)
+  return useSource(NOBODY, () => [session.value], presenceSource)
 }
 
 /** The cursors in one document, the local one too. They are kept up to date as the text changes. */
 export function useCursors(documentId: MaybeRefOrGetter<string>): ComputedRef<readonly CursorInfo[]> {
   const session = useSession()
-  return useSource(NOBODY, [() => session.value, () => toValue(documentId)], cursorsSource)
+  return useSource(NOBODY, () => [session.value, toValue(documentId)], cursorsSource)
 }
 
 function currentComponent(): object {

@@ -7,7 +7,7 @@ import type { Source } from '../core/source.ts'
  */
 export function useSource<Value, Inputs extends unknown[]>(
   idle: Value,
-  inputs: { [Index in keyof Inputs]: () => Inputs[Index] },
+  inputs: () => [...Inputs],
   create: (...inputs: Inputs) => Source<Value> | undefined,
 ): ComputedRef<Value> {
   // Holding a way to read, not the value, means that a burst of changes is read once.
@@ -17,7 +17,8 @@ export function useSource<Value, Inputs extends unknown[]>(
   }
   onMounted(() => {
     watch(
-      inputs as (() => unknown)[],
+      // With a getter for each input, Vue compares them by value.
+      inputs().map((_, index) => () => inputs()[index]),
       (values, _, onCleanup) => {
         show(() => idle)
         const stop = create(...(values as Inputs))?.(show)

@@ -96,6 +96,18 @@ describe.each([
     expect(await page.getByRole('alert').textContent()).toBe('InvalidArgument')
   })
 
+  test('a misspelt secret opens no session, and the option for attachments reaches the session', async () => {
+    const { page } = await open(`show({}, { pasword: 'correct horse' })`)
+    expect(await page.getByRole('alert').textContent()).toBe('InvalidArgument')
+    expect(await page.evaluate('client.sessionIds()')).toEqual([])
+
+    await page.evaluate('show(null)')
+    await page.evaluate(`show({ left: 'notes' }, { attachments: 'onDemand' })`)
+    await expect.poll(() => page.textContent('output')).toContain('connected')
+    await page.evaluate(`bob.attachments.add(new Uint8Array(9), { documentId: 'notes' })`)
+    await expect(page.evaluate('bob.whenSynced({ timeoutMs: 2000 })')).rejects.toThrow('only on demand')
+  })
+
   test('errors still reach the console when only the hooks follow the session', async () => {
     const { page, run } = await open(`
     window.logged = []

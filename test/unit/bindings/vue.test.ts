@@ -1,5 +1,6 @@
 import * as reconverge from 'reconverge'
 import { nostr } from 'reconverge/nostr'
+import { createProvider } from 'reconverge/provider'
 import { SessionProvider, useSession, useStatus, useTextDoc } from 'reconverge/vue'
 import { expect, test } from 'vitest'
 import { createSSRApp, h, isProxy, reactive, readonly, ref } from 'vue'
@@ -21,6 +22,7 @@ test('Vue wraps none of the objects that an app is given', () => {
       session.openYDoc('d'),
     ],
     ...[new LocalForageStorage(), new MemoryStorage(), new WebRTCTransport({ iceServers: [] })],
+    createProvider(session, session.openYDoc('d')),
     nostr('ws://127.0.0.1:1', { WebSocket: class {} }),
   ]
   const isWrapped = (it) => [ref(it).value, reactive({ it }).it, readonly({ it }).it].some(isProxy)
