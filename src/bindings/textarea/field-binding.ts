@@ -1,5 +1,6 @@
 import * as Y from 'yjs'
 import { quote, toSdkError } from '../../base/errors.ts'
+import { Timer } from '../../base/runtime.ts'
 import type { TextDoc } from '../../documents/text/text-doc.ts'
 import { KEYSTROKE_LENGTH } from '../../documents/text/text-handle.ts'
 import type { UndoStep } from '../../documents/undo-history.ts'
@@ -13,6 +14,7 @@ export class FieldBinding {
   readonly #field: TextField
   readonly #doc: TextDoc
   readonly #cleanups: (() => void)[] = []
+  readonly #resetTimer: Timer
   #shown: ShownText
   /** Set while an input method is composing. It ends the undo step that all of the composition shares. */
   #endUndoGroup: (() => void) | undefined
@@ -21,6 +23,7 @@ export class FieldBinding {
   constructor(field: TextField, doc: TextDoc) {
     this.#field = field
     this.#doc = doc
+    this.#resetTimer = new Timer(doc.view.host.runtime)
     this.#shown = this.#readDocument()
     field.value = this.#shown.value
     if (!doc.view.isEditable) this.#lock()
@@ -37,6 +40,9 @@ export class FieldBinding {
     // Older browsers fire this at the document only, and from a shadow root it doesn't get there.
     for (const target of [field, field.ownerDocument])
       this.#listen(target, 'selectionchange', this.#shareCursor)
+    // It is fired at the form, which may be in a shadow root, or may not be around the field yet.
+    for (const target of [field.getRootNode(), field.ownerDocument])
+      this.#listen(target, 'reset', this.#onReset)
     doc.ytext.observe(this.#show)
     // The awareness ends with the handle, whether that is closed or deleted.
     doc.awareness.on('destroy', this.#lock)
@@ -45,6 +51,7 @@ export class FieldBinding {
   end(): void {
     const { ytext, awareness } = this.#doc
     for (const cleanup of this.#cleanups) cleanup()
+    this.#resetTimer.stop()
     this.#endUndoGroup?.()
     ytext.unobserve(this.#show)
     awareness.off('destroy', this.#lock)
@@ -80,6 +87,11 @@ export class FieldBinding {
 
   readonly #onCompositionEnd = (event: Event): void => {
     if (this.#endUndoGroup) this.#onInput(event)
+  }
+
+  /** A form empties its fields after this event, and fires no `input`. The next keystroke would delete the whole text. */
+  readonly #onReset = (event: Event): void => {
+    if (event.target === this.#field.form) this.#resetTimer.start(0, this.#show)
   }
 
   #stopComposing(): void {

@@ -221,6 +221,20 @@ test('a script’s value counts once it fires input, and a subscriber may edit i
   expect((await shown()).replace('|', '')).toBe('one, two three! the')
 })
 
+test.each(['textarea', 'input'])('resetting the form around a %s leaves its text', async (kind) => {
+  const { page, expectText } = await open('one|', kind)
+  await page.evaluate(() => {
+    const form = document.body.appendChild(document.createElement('form'))
+    form.append(window.ada.box)
+    form.reset()
+    window.ada.box.focus()
+  })
+  await expect.poll(() => page.evaluate('ada.box.value')).toBe('one')
+  await page.keyboard.press('End')
+  await page.keyboard.type('!')
+  await expectText('one!')
+})
+
 test('what is typed before the document has loaded is kept beside the stored text', async () => {
   const page = await browser.openPeer()
   const values = await page.evaluate(async () => {
