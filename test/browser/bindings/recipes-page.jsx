@@ -1,10 +1,28 @@
 import { Client } from 'reconverge'
+import { createProvider } from 'reconverge/provider'
 
 /** Each gives the editor's `text`, with a line for each paragraph, and `close`. Only the one in use is loaded. */
 const EDITORS = {
   async tiptap(element, session) {
     const editor = (await import('./recipes/tiptap.js')).openTiptap(element, session, 'doc')
     return { editor, text: () => editor.getText({ blockSeparator: '\n' }), close: () => editor.destroy() }
+  },
+  /** As Tiptap's own instructions have it, with the `user` option. */
+  async tiptapWithUser(element, session) {
+    const [{ Editor }, { StarterKit }, { Collaboration }, { CollaborationCaret }] = await Promise.all([
+      import('@tiptap/core'),
+      import('@tiptap/starter-kit'),
+      import('@tiptap/extension-collaboration'),
+      import('@tiptap/extension-collaboration-caret'),
+    ])
+    const provider = createProvider(session, session.openYDoc('doc'))
+    const extensions = [
+      StarterKit.configure({ undoRedo: false }),
+      Collaboration.configure({ document: provider.doc }),
+      CollaborationCaret.configure({ provider, user: { name: `Dr ${session.userName}`, color: '#f783ac' } }),
+    ]
+    const editor = new Editor({ element, extensions })
+    return { editor, text: () => editor.getText() }
   },
   async lexical(element, session) {
     const [{ StrictMode }, { createRoot }, { LexicalEditor }] = await Promise.all([

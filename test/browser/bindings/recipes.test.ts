@@ -122,15 +122,16 @@ describe.each(['tiptap', 'lexical', 'monaco'])('%s', (kind) => {
 })
 
 test('the name and colour that Tiptap gives its user show on a peer’s screen', async () => {
-  const team = await createTeam('tiptap')
+  const team = await createTeam('tiptapWithUser')
   const [ada, bob] = [await team.add('Ada'), await team.add('Bob')]
   await goToEnd(ada)
   await ada.keyboard.type('text')
-  await expect.poll(names(bob)).toEqual(['Ada'])
+  const color = () => bob.locator('.collaboration-carets__label').evaluate((it) => it.style.backgroundColor)
+  await expect.poll(names(bob)).toEqual(['Dr Ada'])
+  expect(await color()).toBe('rgb(247, 131, 172)')
   await ada.evaluate(`mounted.editor.commands.updateUser({ name: 'Countess', color: '#30bced' })`)
   await expect.poll(names(bob)).toEqual(['Countess'])
-  const color = await bob.locator('.collaboration-carets__label').evaluate((it) => it.style.backgroundColor)
-  expect(color).toBe('rgb(48, 188, 237)')
+  expect(await color()).toBe('rgb(48, 188, 237)')
 })
 
 test.each(readdirSync(new URL('recipes', import.meta.url)))(
