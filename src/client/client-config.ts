@@ -1,5 +1,5 @@
 import { checkBoolean, checkFunction, checkId, checkInteger, checkObject } from '../base/arguments.ts'
-import { SdkError } from '../base/errors.ts'
+import { logError, quote, SdkError } from '../base/errors.ts'
 import { MAX_PEER_ID_BYTES } from '../base/limits.ts'
 import type { Runtime } from '../base/runtime.ts'
 import type { Scrypt } from '../crypto/password.ts'
@@ -57,11 +57,24 @@ export interface ClientSettings extends Environment {
   readonly sync: SyncConfig
 }
 
+const OPTIONS: Record<keyof ClientConfig, true> = {
+  userName: true,
+  userId: true,
+  signaling: true,
+  mailboxes: true,
+  iceServers: true,
+  transport: true,
+  storage: true,
+  autoReconnect: true,
+  maxReconnectAttempts: true,
+  sync: true,
+}
 const TRANSPORT_METHODS = ['connect', 'disconnect', 'send', 'connectedPeers', 'subscribe', 'close'] as const
 const STORAGE_METHODS = ['get', 'set', 'remove', 'keys'] as const
 
 export function resolveConfig(config: ClientConfig, environment: Environment): ClientSettings {
   checkObject('config', config)
+  logUnknownOptions(config)
   const { userName = 'Anonymous', autoReconnect = true, maxReconnectAttempts = Infinity } = config
   const {
     signaling,
@@ -101,6 +114,18 @@ export function resolveConfig(config: ClientConfig, environment: Environment): C
     redial: { autoReconnect, maxReconnectAttempts },
     mailboxes,
     sync,
+  }
+}
+
+/** They are not thrown, since programs for the first release may pass some. */
+function logUnknownOptions(config: ClientConfig): void {
+  for (const name of Object.keys(config)) {
+    if (Object.hasOwn(OPTIONS, name)) continue
+    const isSecret = name === 'key' || name === 'password'
+    const remedy = isSecret ? 'Give it to createSession' : `Use ${Object.keys(OPTIONS).join(', ')}`
+    logError(
+      new SdkError('InvalidArgument', `A client has no option ${quote(name)}, and ignores it. ${remedy}`),
+    )
   }
 }
 

@@ -14,6 +14,18 @@ import { Requests } from '../../../src/sync/requests.ts'
 import { linkedPeers, peerOn, textOf, watch, write } from '../../support/tapped-clients.ts'
 import { useVirtualTime } from '../../support/virtual-time.ts'
 
+test('an option that a client lacks is named on the console, and the client works', async () => {
+  const logged = vi.spyOn(console, 'error').mockImplementation(() => {})
+  onTestFinished(() => logged.mockRestore())
+  const client = new Client({ userName: 'Ada', mailbox: 'ws://localhost:1', password: 'correct horse' })
+  expect(logged.mock.calls.map(([error]) => error.message)).toEqual([
+    expect.stringMatching(/no option "mailbox".* mailboxes/),
+    'A client has no option "password", and ignores it. Give it to createSession',
+  ])
+  expect(client.userName).toBe('Ada')
+  await client.close()
+})
+
 describe('a bad argument throws an SdkError that names it', () => {
   test.each([
     ['config', null],
