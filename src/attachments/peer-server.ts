@@ -1,6 +1,8 @@
 import { NO_BYTES } from '../base/bytes.ts'
 import { SdkError } from '../base/errors.ts'
 import { MAX_REFERENCES } from '../base/limits.ts'
+import { Retry } from '../base/retry.ts'
+import { STORAGE_BACKOFF } from '../storage/store-context.ts'
 import type { Collector } from './collector.ts'
 import type { FilesContext } from './context.ts'
 import { inBatches, type Message, type SliceRequest } from './messages.ts'
@@ -23,6 +25,7 @@ export class PeerServer {
   readonly #files: FilesContext & { readonly collector: Collector }
   readonly #owner: PeerServerOwner
   readonly #parts = new Map<string, Promise<Uint8Array | undefined>>()
+  readonly #retry: Retry
   #openSlices = 0
   #unanswered = 0
   #hasFailed = false
@@ -31,11 +34,11 @@ export class PeerServer {
   constructor(files: FilesContext & { readonly collector: Collector }, owner: PeerServerOwner) {
     this.#files = files
     this.#owner = owner
+    this.#retry = new Retry(files.runtime, STORAGE_BACKOFF)
   }
 
   /** The answer comes from a new listing, since the peer may count on it for `whenSynced`. */
   onAsk(ids: readonly string[]): void {
-    const { chunks } = this.#files
     this.#unanswered += ids.length + 1
     if (this.#unanswered > 2 * MAX_REFERENCES) throw tooMany('attachments')
     for (const id of ids) {
@@ -47,12 +50,9 @@ export class PeerServer {
       if (this.watched.size <= MAX_REFERENCES) break
       this.watched.delete(id)
     }
-    void chunks
-      .look(ids)
-      .then(() => this.tell(ids.filter((id) => chunks.isWhole(id))), this.#onFailure)
-      .then(() => {
-        this.#unanswered -= ids.length + 1
-      })
+    void this.#answer(ids).then(() => {
+      this.#unanswered -= ids.length + 1
+    })
   }
 
   tell(ids: readonly string[]): void {
@@ -70,6 +70,21 @@ export class PeerServer {
 
   close(): void {
     this.#isClosed = true
+    this.#retry.cancel()
+  }
+
+  /** The peer asks only once, so after a failure of storage all its questions are answered again. */
+  async #answer(ids: readonly string[]): Promise<void> {
+    const { chunks } = this.#files
+    try {
+      await chunks.look(ids)
+    } catch (error) {
+      this.#onFailure(error as SdkError)
+      if (!this.#isClosed) this.#retry.schedule(() => void this.#answer([...this.watched]))
+      return
+    }
+    this.#retry.failures = 0
+    this.tell(ids.filter((id) => chunks.isWhole(id)))
   }
 
   async #serve({ serial, id, part, offset, length }: SliceRequest): Promise<void> {
@@ -97,7 +112,7 @@ export class PeerServer {
     return bytes
   }
 
-  /** The peer asks again and again, so only the first of a row of failures is reported. */
+  /** Reads are tried again and again, so only the first of a row of failures is reported. */
   readonly #onFailure = (error: SdkError): undefined => {
     if (!this.#hasFailed && !this.#isClosed) this.#files.report(error)
     this.#hasFailed = true

@@ -1,4 +1,3 @@
-import type { SdkError } from '../base/errors.ts'
 import type { Cancel } from '../base/runtime.ts'
 import type { Channel } from '../channel/channel.ts'
 import type { Delivery } from '../overlay/message-kind.ts'
@@ -18,6 +17,8 @@ const WORKING_INTERVAL_MS = 250
 interface Files extends FilesContext {
   readonly downloads: Downloads
   readonly collector: Collector
+  /** Looks at all of storage again, reports a failure, and retries. */
+  reviewSoon(): void
 }
 
 interface Peer {
@@ -130,9 +131,7 @@ export class Peers {
 
   /** Another tab has stored or freed these in the storage that we share. */
   #lookAt(ids: readonly string[]): void {
-    this.#files.chunks.look(ids).catch((error: SdkError) => {
-      if (this.#peers.size > 0) this.#files.report(error)
-    })
+    this.#files.chunks.look(ids).catch(() => this.#files.reviewSoon())
   }
 
   /** A peer may be waiting in `whenSynced` while we fetch from others, or fetch something else first. */

@@ -81,7 +81,7 @@ export class SessionFiles implements FilesContext {
     this.collector = new Collector(this)
     this.handover.changes.subscribe(onStatusChanged)
     this.#unsubscribe = store.subscribe(({ type }) => {
-      if (type === 'wiped') this.#reviewSoon()
+      if (type === 'wiped') this.reviewSoon()
     })
   }
 
@@ -93,7 +93,7 @@ export class SessionFiles implements FilesContext {
   /** Reads the references, and lists what is stored. Nothing else may be called before it has resolved. */
   async open(): Promise<void> {
     await this.references.loaded()
-    this.references.subscribe((ids) => this.#reviewSoon(ids))
+    this.references.subscribe((ids) => this.reviewSoon(ids))
     await this.#review()
   }
 
@@ -273,12 +273,12 @@ export class SessionFiles implements FilesContext {
     if (changed) await this.collector.renew(changed)
   }
 
-  #reviewSoon(ids?: readonly string[]): void {
+  reviewSoon(ids?: readonly string[]): void {
     const review = this.#review(ids)
     const onFailure = (error: SdkError): void => {
       if (this.#isClosed) return
       if (this.#reviewRetry.failures === 0) this.report(error)
-      this.#reviewRetry.schedule(() => this.#reviewSoon())
+      this.#reviewRetry.schedule(() => this.reviewSoon())
     }
     this.#reviews.add(review)
     void review

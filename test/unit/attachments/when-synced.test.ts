@@ -41,6 +41,19 @@ test('it names the attachment that nobody takes, also after a restart, until som
   expect(ada.session.status.sync).toBe('synced')
 })
 
+test('a peer whose disk could not be read when it was asked answers once it can', async () => {
+  const { sim, meet, joinWith, add, has } = startFilesStory()
+  const [ada] = await meet('Ada')
+  const { id } = await add(ada, FILE)
+  sim.failStorage(ada.client, { operations: ['keys'] })
+  const bob = joinWith('Bob', {})
+  await sim.advance(10 * SECOND)
+  sim.repairStorage(ada.client)
+  await sim.settle()
+  expect(await has(bob, id)).toBe(true)
+  expect(ada.errors.splice(0)).toMatchObject([{ code: 'StorageError' }])
+})
+
 test('once a peer has stored it, peers that fetch on demand hold up nothing', async () => {
   const { sim, meet, joinWith, add, restart } = startFilesStory()
   const [before, bob] = await meet('Ada', 'Bob')
