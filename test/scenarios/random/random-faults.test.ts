@@ -33,6 +33,11 @@ test.each(firstSeeds(20))(
   (seed) => runRandomFaults(seed, 'files'),
 )
 
+// In the last two, a peer's disk fails just as it is asked what it holds.
+test.each([...firstSeeds(4), 16, 47])('so do peers with both raw edits and files (seed %i)', (seed) =>
+  runRandomFaults(seed, 'ydocAndFiles'),
+)
+
 test.each(firstSeeds(5))('a run through ydoc is decided by its seed alone (seed %i)', async (seed) => {
   expect(await runRandomFaults(seed, 'ydoc')).toEqual(await runRandomFaults(seed, 'ydoc'))
 })

@@ -44,6 +44,12 @@ export const WORKLOADS = {
     }
   },
 
+  /** Versions of raw Yjs documents, and attachments of ones that are adopted and destroyed. */
+  ydocAndFiles(seed: number): Workload {
+    const workload = WORKLOADS.ydoc(seed)
+    return { ...workload, description: `files, ${workload.description}`, hasFiles: true }
+  },
+
   careless(seed: number): Workload {
     const dice = new Dice(`careless ${seed}`)
     return {
