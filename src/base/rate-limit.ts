@@ -7,12 +7,12 @@ export interface Rate {
 
 /** A token bucket. */
 export class RateLimit {
-  readonly #runtime: Runtime
+  readonly #runtime: Pick<Runtime, 'now'>
   readonly #rate: Rate
   #tokens: number
   #filledAt: number
 
-  constructor(runtime: Runtime, rate: Rate) {
+  constructor(runtime: Pick<Runtime, 'now'>, rate: Rate) {
     this.#runtime = runtime
     this.#rate = rate
     this.#tokens = rate.burst

@@ -5,24 +5,17 @@ import type { Duplex } from 'node:stream'
 import { type WebSocket, WebSocketServer } from 'ws'
 import { wrapError } from '../../base/errors.ts'
 import { findRefusal } from './access.ts'
-import { CLOSE, type CloseReason } from './close-codes.ts'
+import { CLOSE } from './close-codes.ts'
+import type { Guest } from './guest.ts'
 import type { ServerSettings } from './options.ts'
 
 /** How long a client may take to answer a close frame. Bounds a shutdown, and the life of a refused socket. */
 const CLOSE_TIMEOUT_MS = 2000
 
-/** One admitted socket. */
-export interface Guest {
-  /** Ends a socket that was silent since the last call. */
-  heartbeat(): void
-  close(reason: CloseReason): void
-}
-
 export interface Service<Admitted extends Guest> {
   readonly maxConnections: number
   readonly maxMessageBytes: number
   readonly heartbeatMs: number
-  /** The guest has to answer pings itself, so that it can count them. */
   admit(socket: WebSocket): Admitted
   /** Never rejects. */
   isHealthy(): boolean | Promise<boolean>
@@ -45,6 +38,7 @@ export async function listen<Admitted extends Guest>(
   const socketOptions = {
     maxPayload: service.maxMessageBytes,
     closeTimeout: CLOSE_TIMEOUT_MS,
+    // A guest answers pings only while its client reads the answers.
     autoPong: false,
   }
   const sockets = new WebSocketServer({ noServer: true, clientTracking: false, ...socketOptions })
