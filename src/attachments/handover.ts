@@ -10,6 +10,14 @@ const CHECKS = 8
 /** An error names this many attachments, and counts the rest. */
 const MAX_NAMED = 5
 
+/** What we last knew of an attachment's copies elsewhere. Both flags are stored under their names. */
+interface Copies {
+  handed: boolean
+  mailed: boolean
+  /** The linked writer that holds it. */
+  witness?: Holder | undefined
+}
+
 /**
  * The attachments' half of "synced". One that was added here must be stored by every linked writer that copies
  * attachments, and must have been stored by at least one peer or mailbox.
@@ -18,8 +26,8 @@ export class Handover {
   /** What is owed may have changed. */
   readonly changes: Emitter<undefined>
   readonly #context: FilesContext
-  /** The referenced attachments that were added here, and whether someone has stored each. */
-  readonly #added = new Map<string, { isHanded: boolean; witness?: Holder | undefined }>()
+  /** The referenced attachments that were added here. */
+  readonly #added = new Map<string, Copies>()
   #owed: string[] | undefined
   #lastWrite: Promise<unknown> = Promise.resolve()
   #isClosed = false
@@ -57,7 +65,7 @@ export class Handover {
     for (const id of ids) {
       if (!references.isReferenced(id)) this.#added.delete(id)
       else if (chunks.hasFlag(id, 'added') && !this.#added.has(id)) {
-        this.#added.set(id, { isHanded: chunks.hasFlag(id, 'handed') })
+        this.#added.set(id, { handed: chunks.hasFlag(id, 'handed'), mailed: chunks.hasFlag(id, 'mailed') })
         fresh.push(id)
       }
     }
@@ -69,11 +77,22 @@ export class Handover {
   async begin(id: string): Promise<void> {
     const { chunks } = this.#context
     await this.#lastWrite
-    await Promise.all([chunks.mark(id, 'added'), chunks.remove(id, 'handed')])
+    await Promise.all([chunks.mark(id, 'added'), chunks.remove(id, 'handed'), chunks.remove(id, 'mailed')])
     if (!this.#added.has(id)) return
-    this.#added.set(id, { isHanded: false })
+    this.#added.set(id, { handed: false, mailed: false })
     this.#context.holders.ask([id])
     this.#update()
+  }
+
+  /**
+   * For a new reference to bytes that were fetched, which their source may have freed since. They then go
+   * to every writer and mailbox that will take them. If none will, the source's copy still counts.
+   */
+  async adopt(id: string): Promise<void> {
+    const { chunks } = this.#context
+    if (!chunks.isWhole(id) || chunks.hasFlag(id, 'added')) return
+    await chunks.mark(id, 'handed')
+    await chunks.mark(id, 'added')
   }
 
   /** Resolves once none of `ids` is owed, to all or to one peer. Rejects after `timeoutMs` without progress. */
@@ -141,7 +160,7 @@ export class Handover {
   #keepers(peerId?: string): Holder[] {
     const all = this.#context.holders.all()
     if (peerId !== undefined) return all.filter((holder) => holder.peerId === peerId)
-    const trusted = all.filter(isTrusted)
+    const trusted = all.filter(({ role }) => role === 'writer' || role === 'mailbox')
     return trusted.length > 0 ? trusted : all.filter(({ role }) => role === 'reader')
   }
 
@@ -156,36 +175,45 @@ export class Handover {
     if (!added) return false
     const isHeld = this.#keepers(peerId).some((holder) => holds(holder, id))
     if (peerId !== undefined) return !isHeld
-    return !(isHeld || added.isHanded) || this.#takers(id).some(({ role }) => role !== 'mailbox')
+    return (
+      !(isHeld || added.handed || added.mailed) || this.#takers(id).some(({ role }) => role !== 'mailbox')
+    )
   }
 
   #update(): void {
     if (this.#isClosed) return
-    const trusted = this.#context.holders.all().filter(isTrusted)
+    const all = this.#context.holders.all()
+    const writers = all.filter(({ role }) => role === 'writer')
+    const mailboxes = all.filter(({ role }) => role === 'mailbox')
     for (const [id, added] of this.#added) {
-      const witness = trusted.find((holder) => holds(holder, id))
+      const witness = writers.find((holder) => holds(holder, id))
       // A witness that has left still has its copy. One that is here and no longer says so has lost it.
-      const hasRecanted = added.witness !== undefined && trusted.includes(added.witness)
-      const isHanded = witness !== undefined || (added.isHanded && !hasRecanted)
-      if (isHanded !== added.isHanded) this.#remember(id, isHanded)
-      Object.assign(added, { isHanded, witness })
+      const hasRecanted = added.witness !== undefined && writers.includes(added.witness)
+      added.witness = witness
+      this.#remember(id, added, 'handed', witness !== undefined || (added.handed && !hasRecanted))
+      // A mailbox is only a cache, so what it said on an earlier connection counts only while none answers.
+      if (mailboxes.length > 0)
+        this.#remember(
+          id,
+          added,
+          'mailed',
+          mailboxes.some((holder) => holds(holder, id)),
+        )
     }
     this.#owed = undefined
     this.changes.emit(undefined)
   }
 
-  #remember(id: string, isHanded: boolean): void {
+  #remember(id: string, copies: Copies, flag: 'handed' | 'mailed', isSet: boolean): void {
     const { chunks, report } = this.#context
+    if (copies[flag] === isSet) return
+    copies[flag] = isSet
     this.#lastWrite = this.#lastWrite
-      .then(() => (isHanded ? chunks.mark(id, 'handed') : chunks.remove(id, 'handed')))
+      .then(() => (isSet ? chunks.mark(id, flag) : chunks.remove(id, flag)))
       .catch((error: SdkError) => {
         if (!this.#isClosed) report(error)
       })
   }
-}
-
-function isTrusted({ role }: Holder): boolean {
-  return role === 'writer' || role === 'mailbox'
 }
 
 function holds(holder: Holder, id: string): boolean {

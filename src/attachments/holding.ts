@@ -2,8 +2,8 @@
 
 import { MANIFEST_PART, partCount } from './manifest.ts'
 
-/** `added`: on this device. `handed`: a peer or a mailbox has stored it since. */
-export type Flag = 'added' | 'handed'
+/** `added`: on this device. `handed`: a writer has stored it since. `mailed`: a mailbox has. */
+export type Flag = 'added' | 'handed' | 'mailed'
 /** `unused`: no reference was left at this time. `freeing`: some tab began to remove it at this time. */
 export type Stamp = 'unused' | 'freeing'
 

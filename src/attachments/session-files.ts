@@ -166,6 +166,9 @@ export class SessionFiles implements FilesContext {
   async refer(references: readonly Reference[]): Promise<void> {
     for (const reference of references) this.references.add(reference)
     await this.store.flush()
+    const ids = references.map(({ id }) => id)
+    await inParallel(ids, PARALLEL_CHUNKS, (id) => this.handover.adopt(id))
+    this.#reviewSoon(ids)
   }
 
   /** Removes the references that match any of the filters. Resolves once that is stored. */

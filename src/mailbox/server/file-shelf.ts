@@ -45,6 +45,11 @@ export class FileShelf {
     const [name, key] = [this.#name, partKey(tag, part)]
     const bytes = checked(await store.read(name, key), sha256)
     if (bytes) return bytes
+    if (!decodeEntry(await store.read(name, fileKey(tag)), sha256)) {
+      // The entry may have been lost too, while the sum still counts it.
+      await this.list()
+      return undefined
+    }
     await this.#shelf.change(name, async (contents, values) => {
       const file = decodeEntry(await values.read(name, fileKey(tag)), sha256)
       if (file && (part >= file.stored || checked(await values.read(name, key), sha256))) return 'ok'

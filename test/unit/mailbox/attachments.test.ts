@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
+import { generateKey } from 'reconverge'
 import { describe, expect, test, vi } from 'vitest'
 import { DAY, HOUR, MINUTE, SECOND, writeLine } from '../../scenarios/support/story.ts'
-import { CHUNK, digest, KB, NOTES, noise } from '../attachments/support.ts'
+import { CHUNK, digest, isChunkKey, KB, NOTES, noise } from '../attachments/support.ts'
 import { expectErrors, KEY, READER_KEY, startMailStory, noise as text, URL } from './support.ts'
 
 vi.mock('../../../src/crypto/signatures.ts', () => import('../../scenarios/support/native-signatures.js'))
@@ -73,6 +74,76 @@ describe('a device that is never online with the writer', () => {
     await sim.until(ada.session.connect())
     expect(await digest(await sim.until(waiting))).toBe(await digest(PHOTO))
   })
+})
+
+describe.each(['all', 'onDemand'])("a version, with '%s' and no link to its author", (attachments) => {
+  test.each(['kept', 'wiped'])(
+    'is read and restored with its picture from a mailbox that was %s',
+    async (how) => {
+      const { sim, ada, photo, remove, arrive, synced, mailbox, has, peek } = await withPhoto()
+      writeLine(ada, 'first draft')
+      const version = await sim.until(ada.session.versions.save('notes', { name: 'Draft' }))
+      ada.notes.setText('rewritten')
+      await remove(ada, photo)
+      await sim.until(ada.session.compact())
+      if (how === 'wiped') mailbox.wipe()
+      await synced(ada)
+      sim.crash(ada.client)
+
+      const bob = arrive({ attachments })
+      const { versions } = bob.session
+      await sim.until(bob.session.whenCaughtUp())
+      expect(await sim.until(versions.list('notes'))).toEqual([version])
+      expect((await sim.until(versions.read(version.id))).getText()).toBe('first draft\n')
+      await sim.until(versions.restore(version.id))
+      await synced(bob)
+      await sim.settle()
+      expect([await peek(), await has(bob, photo)]).toEqual(['first draft\n', attachments === 'all'])
+      expect(await sim.until(bob.session.attachments.list())).toMatchObject([photo])
+      expect(await digest(await sim.until(bob.session.attachments.get(photo.id)))).toBe(await digest(PHOTO))
+    },
+  )
+})
+
+test('whenSynced covers the picture of a version that was saved offline while its author freed it', async () => {
+  const { sim, ada, photo, remove, arrive, synced, parts, download } = await withPhoto()
+  const bob = arrive()
+  await sim.settle()
+  await bob.session.disconnect()
+  writeLine(bob, 'with a picture')
+  await sim.until(bob.session.versions.save('notes', { name: 'Draft' }))
+  await remove(ada, photo)
+  await sim.until(ada.session.compact())
+  await sim.settle()
+  expect(parts()).toEqual([])
+  await sim.until(bob.session.connect())
+  await synced(bob)
+  sim.crash(bob.client)
+  expect(await download(photo)).toBe(await digest(PHOTO))
+})
+
+test('an export that is imported under a new key fills the new mailbox with attachments and versions', async () => {
+  const { sim, ada, photo, arrive, synced } = await withPhoto()
+  writeLine(ada, 'first draft')
+  const version = await sim.until(ada.session.versions.save('notes', { name: 'Draft' }))
+  const key = generateKey()
+  const moved = arrive({ key })
+  await sim.until(moved.session.import(await sim.until(ada.session.export())))
+  await synced(moved)
+  sim.crash(moved.client)
+  const { session } = arrive({ key })
+  expect(await digest(await sim.until(session.attachments.get(photo.id)))).toBe(await digest(PHOTO))
+  expect((await sim.until(session.versions.read(version.id))).getText()).toBe('first draft\n')
+})
+
+test('erasing a device halfway through a download leaves no key, and takes nothing from the mailbox', async () => {
+  const { sim, photo, arrive, download } = await withPhoto({ bytesPerSecond: 500_000 })
+  const { client } = arrive()
+  const { entries } = sim.deviceOf(client).disk
+  await sim.until(() => [...entries.keys()].some(isChunkKey))
+  await sim.until(client.closeSession('team', { erase: true }))
+  await sim.advance(MINUTE)
+  expect([[...entries.keys()], await download(photo)]).toEqual([[], await digest(PHOTO)])
 })
 
 test('the server sees no content, name or hash, and equal content looks different in each session', async () => {
@@ -203,10 +274,28 @@ describe('a mailbox that has lost an attachment', () => {
     expect(parts()).toHaveLength(4)
   })
 
+  test.each(['is online', 'has restarted'])(
+    'and has no room for it now no longer counts for a writer who %s',
+    async (how) => {
+      const { sim, ada, mailbox, restart, synced } = await withPhoto()
+      await sim.settle()
+      if (how === 'has restarted') sim.crash(ada.client)
+      mailbox.setQuota(CHUNK)
+      mailbox.wipe()
+      const writer = how === 'has restarted' ? await restart(ada) : ada
+      await expect(synced(writer)).rejects.toThrow(/"secret name.png".*is full/)
+      expectErrors(writer, 'LimitExceeded', /An attachment/)
+    },
+  )
+
   test.each([
     ['a damaged part', (kept, part) => (kept.records.get(part)[100] ^= 1)],
     ['a missing part', (kept, part) => kept.records.delete(part)],
     ['a missing entry', (kept, part) => kept.records.delete(`file.${part.split('.')[1]}`)],
+    [
+      'losing its entry and its parts together',
+      (kept) => (kept.records = new Map([...kept.records].filter(([key]) => !key.includes('.')))),
+    ],
     ['a lost sum', (kept) => (kept.files = { count: 0, weight: 0, digest: new Uint8Array(12) })],
   ])('by %s mends that', async (_, damage) => {
     const { sim, photo, store, parts, download, mailbox } = await withPhoto()
@@ -252,6 +341,28 @@ describe('a full mailbox', () => {
     mailbox.setQuota()
     await becomes(ada, 'saved')
     expect(await download(photo)).toBe(await digest(PHOTO))
+  })
+
+  test('holds up no whenSynced for an attachment that a peer took before it left', async () => {
+    const { sim, arrive, add, mailbox, synced, restart } = startFilesStory()
+    mailbox.setQuota(CHUNK)
+    const [ada, bob] = [arrive({ signaling: true }), arrive({ signaling: true, mailboxes: [] })]
+    await add(ada, PHOTO)
+    await sim.settle()
+    await sim.until(bob.client.close())
+    const back = await restart(ada)
+    await synced(back)
+    for (const each of [ada, back]) expectErrors(each, 'LimitExceeded', /An attachment/)
+  })
+
+  test('names a version that it has no room for', async () => {
+    const { sim, arrive, mailbox, synced } = startFilesStory()
+    mailbox.setQuota(150 * KB)
+    const ada = arrive()
+    ada.notes.insert(0, text(100 * KB))
+    await sim.until(ada.session.versions.save('notes', { name: 'Draft' }))
+    await expect(synced(ada)).rejects.toThrow(/"Draft".*is full/)
+    expectErrors(ada, 'LimitExceeded', /An attachment/)
   })
 
   test('has room left for edits, however many attachments there are', async () => {
