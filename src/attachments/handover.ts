@@ -192,13 +192,8 @@ export class Handover {
       added.witness = witness
       this.#remember(id, added, 'handed', witness !== undefined || (added.handed && !hasRecanted))
       // A mailbox is only a cache, so what it said on an earlier connection counts only while none answers.
-      if (mailboxes.length > 0)
-        this.#remember(
-          id,
-          added,
-          'mailed',
-          mailboxes.some((holder) => holds(holder, id)),
-        )
+      const isMailed = mailboxes.length > 0 ? mailboxes.some((holder) => holds(holder, id)) : added.mailed
+      this.#remember(id, added, 'mailed', isMailed)
     }
     this.#owed = undefined
     this.changes.emit(undefined)

@@ -113,15 +113,25 @@ export class SessionFiles implements FilesContext {
     return this.handover.ids()
   }
 
-  /** Resolves once the bytes and the reference are stored. The content must not change meanwhile. */
-  add(content: Content, record: NewReference, options: TransferOptions = {}): Promise<Reference> {
+  /**
+   * Resolves once the bytes and the reference are stored. The content must not change meanwhile. `others` refer to
+   * bytes that need not be on this device, and are stored and sent together with the reference.
+   */
+  add(
+    content: Content,
+    record: NewReference,
+    options: TransferOptions = {},
+    others: readonly Reference[] = [],
+  ): Promise<Reference> {
     return this.run(options, async (transfer) => {
       checkLimits(content, record.details)
       this.references.checkRoomFor(record.documentId)
       const manifest = await describeContent(this.runtime, content, transfer)
       const { id, size } = manifest
       const reference = { ...record, key: record.key ?? id, id, size }
-      await this.keep([{ manifest, content }], transfer, () => this.references.add(reference))
+      await this.keep([{ manifest, content }], transfer, () => {
+        for (const each of [reference, ...others]) this.references.add(each)
+      })
       transfer.progress(size, size)
       return reference
     })
@@ -162,13 +172,12 @@ export class SessionFiles implements FilesContext {
     }
   }
 
-  /** Adds references to bytes that need not be on this device. Resolves once they are stored. */
-  async refer(references: readonly Reference[]): Promise<void> {
-    for (const reference of references) this.references.add(reference)
-    await this.store.flush()
+  /** Has `whenSynced` cover those of these attachments that are on this device. Call it before referring to them anew. */
+  async adopt(references: readonly Reference[]): Promise<void> {
     const ids = references.map(({ id }) => id)
+    await this.chunks.look(ids)
     await inParallel(ids, PARALLEL_CHUNKS, (id) => this.handover.adopt(id))
-    this.#reviewSoon(ids)
+    this.handover.review(ids)
   }
 
   /** Removes the references that match any of the filters. Resolves once that is stored. */

@@ -12,7 +12,7 @@ import type { SessionState } from './session-state.ts'
 /**
  * Named states of a session's documents, which replicate as attachments do. Get it as `session.versions`. `read`,
  * `compare` and `restore` wait for a device that has the version's content, until `signal` aborts, and reject with
- * `DocumentNotFound` for a version that isn't listed.
+ * `DocumentNotFound` for a version that isn't listed, or is removed meanwhile.
  */
 export class Versions {
   readonly #state: SessionState
@@ -47,8 +47,8 @@ export class Versions {
   }
 
   /**
-   * Saves what the document holds at the call, and resolves once that is stored. Whoever joins the session can read
-   * it, also after its text has left the document.
+   * Saves what the document holds at the call or, if it is closed or loading, once it has been read. Resolves once that
+   * is stored. Whoever joins the session can read it, also after its text has left the document.
    */
   async save(documentId: string, options: { name?: string } = {}): Promise<Version> {
     this.#state.checkWritable()
@@ -57,7 +57,8 @@ export class Versions {
     const { name = '' } = options
     checkString('name', name)
     const view = this.#state.documents.get(documentId)?.view
-    const shown = view && !view.isLoading ? { loaded: view.loaded, updates: view.state() } : undefined
+    const shown =
+      view && !view.isLoading ? { loaded: view.loaded, kind: view.kind, updates: view.state() } : undefined
     return this.#state.files.track(this.#load().then((keeper) => keeper.save(documentId, name, shown)))
   }
 

@@ -3,13 +3,13 @@
 import * as Y from 'yjs'
 import type { SessionFiles } from '../attachments/session-files.ts'
 import { logError, quote, SdkError } from '../base/errors.ts'
+import type { Runtime } from '../base/runtime.ts'
 import type { DocumentHandle } from '../documents/document-handle.ts'
 import { areInConflict } from '../replica/conflict.ts'
 import { documentDeleted } from '../replica/kinds.ts'
 import type { Replica } from '../replica/replica.ts'
-import type { Update } from '../replica/update.ts'
 import { clockOf } from '../replica/yjs-internals.ts'
-import { detachedCopy, replicaOf } from './detached-copy.ts'
+import { detachedCopy } from './detached-copy.ts'
 import { restoreDocument } from './restore/restore-document.ts'
 import type { DocumentState } from './version-file.ts'
 
@@ -22,42 +22,45 @@ export interface DocumentAccess {
   checkOpen(): void
 }
 
-/** What an open handle held at some earlier moment. If `loaded` rejects, that was only a part of the document. */
-export interface Shown {
-  readonly loaded: Promise<void>
-  readonly updates: readonly Update[]
+interface LoadedDocument {
+  readonly id: string
+  readonly replica: Replica
+  /** If the app has it open. */
+  readonly handle: DocumentHandle | undefined
 }
 
-/** Rejects with `DocumentNotFound` unless the document has content or is open. */
+/** What an open handle held at some earlier moment. If `loaded` rejects, that was only a part of the document. */
+export interface Shown extends DocumentState {
+  readonly loaded: Promise<void>
+}
+
+/** Rejects with `DocumentNotFound` unless the document has content, is open, or was open when it was `shown`. */
 export async function stateOf(access: DocumentAccess, id: string, shown?: Shown): Promise<DocumentState> {
   const earlier = await shown?.loaded.then(
-    () => shown.updates,
+    () => shown,
     () => undefined,
   )
-  return withDocument(access, id, (replica, handle) => {
+  return withDocument(access, id, ({ replica, handle }) => {
     const stored = access.files.store.info(id)
-    if (!stored && !handle) throw new SdkError('DocumentNotFound', `This device has no document ${quote(id)}`)
+    const openAs = (earlier ?? handle?.view)?.kind
+    if (!stored && !openAs) throw new SdkError('DocumentNotFound', `This device has no document ${quote(id)}`)
     // `openYDoc` opens every kind.
-    const openAs = handle?.view.kind === 'yjs' ? undefined : handle?.view.kind
-    return { kind: openAs ?? stored?.kinds[0] ?? 'yjs', updates: earlier ?? replica.state() }
+    const kind = openAs && openAs !== 'yjs' ? openAs : (stored?.kinds[0] ?? 'yjs')
+    return { kind, updates: earlier?.updates ?? replica.state() }
   })
 }
 
-export async function restoreState(
-  access: DocumentAccess,
-  id: string,
-  { updates }: DocumentState,
-  signal: AbortSignal | undefined,
-): Promise<void> {
-  const wanted = replicaOf(updates)
-  await withDocument(access, id, (replica, handle) => {
-    signal?.throwIfAborted()
-    catchUpWith(replica, wanted)
-    const target = handle ?? detachedCopy(id, { kind: 'yjs', updates: replica.state() }, access.files.runtime)
-    target.transact(() => restoreDocument(target.ydoc, wanted.doc))
-    const edit = handle ? undefined : target.view.link.takeLocalEdits()
-    if (edit) replica.apply(edit, 'app')
-  })
+/** `wanted` is of no use afterwards. */
+export function restoreState(
+  { id, replica, handle }: LoadedDocument,
+  wanted: Replica,
+  runtime: Runtime,
+): void {
+  catchUpWith(replica, wanted)
+  const target = handle ?? detachedCopy(id, { kind: 'yjs', updates: replica.state() }, runtime)
+  target.transact(() => restoreDocument(target.ydoc, wanted.doc))
+  const edit = handle ? undefined : target.view.link.takeLocalEdits()
+  if (edit) replica.apply(edit, 'app')
 }
 
 /** A version can arrive before edits that it holds. They would be written anew, and be there twice once they came. */
@@ -72,10 +75,11 @@ function catchUpWith(replica: Replica, wanted: Replica): void {
   for (const update of updates) replica.apply(update, 'app')
 }
 
-async function withDocument<Result>(
+/** Calls `use` once the document is read. One that this device has never seen is empty. */
+export async function withDocument<Result>(
   access: DocumentAccess,
   id: string,
-  use: (replica: Replica, handle: DocumentHandle | undefined) => Result,
+  use: (document: LoadedDocument) => Result,
 ): Promise<Result> {
   const lease = access.files.store.lease(id)
   try {
@@ -85,7 +89,7 @@ async function withDocument<Result>(
     const handle = access.documents.get(id)
     handle?.view.link.commit()
     if (access.files.store.info(id)?.deleted) throw documentDeleted(id)
-    return use(lease.replica, handle)
+    return use({ id, replica: lease.replica, handle })
   } finally {
     lease.release()
   }

@@ -1,18 +1,21 @@
 // This file and all that it imports load on demand: at the first use, or when a session turns out to hold versions.
 
+import * as Y from 'yjs'
 import type { Reference } from '../attachments/reference.ts'
 import type { SessionFiles } from '../attachments/session-files.ts'
 import { checkString, invalidArgument } from '../base/arguments.ts'
-import { utf8 } from '../base/bytes.ts'
+import { toWellFormed, utf8 } from '../base/bytes.ts'
 import { quote, SdkError } from '../base/errors.ts'
 import { randomId } from '../base/random-id.ts'
 import type { DocumentHandle } from '../documents/document-handle.ts'
 import { ROOT_NAMES } from '../replica/kinds.ts'
+import type { Replica } from '../replica/replica.ts'
 import { detachedCopy, replicaOf } from './detached-copy.ts'
-import { type DocumentAccess, restoreState, type Shown, stateOf } from './session-documents.ts'
+import { type DocumentAccess, restoreState, type Shown, stateOf, withDocument } from './session-documents.ts'
 import { type TextChange, textChanges } from './text-changes.ts'
 import { type DocumentState, decodeVersion, encodeVersion } from './version-file.ts'
 import {
+  ATTACHMENT,
   KEPT_ATTACHMENT,
   keyOf,
   oldestFirst,
@@ -50,16 +53,26 @@ export class VersionKeeper {
       this.#lastOrder,
     )
     this.#lastOrder = Math.max(savedAt, highest + 1)
-    const details = { name, author: this.#owner.userName(), savedAt, order: this.#lastOrder }
+    const details = {
+      name: toWellFormed(name),
+      author: this.#owner.userName(),
+      savedAt,
+      order: this.#lastOrder,
+    }
     const key = randomId(runtime)
     const kept = this.#files.references
-      .list({ kind: 'attachment', documentId })
+      .list({ kind: ATTACHMENT, documentId })
       .map((it) => ({ ...it, kind: KEPT_ATTACHMENT, key: `${key}/${it.key}` }))
 
-    const bytes = encodeVersion(await stateOf(this.#owner, documentId, shown))
-    const record = await this.#files.add(bytes, { kind: VERSION, documentId, key, details })
-    if (kept.length > 0) await this.#files.refer(kept)
-    return versionOf(record)
+    // The document may lose an attachment, and `compact` free it, before the version refers to it.
+    const releases = kept.map(({ id }) => this.#files.collector.use(id))
+    try {
+      const bytes = encodeVersion(await stateOf(this.#owner, documentId, shown))
+      await this.#files.adopt(kept)
+      return versionOf(await this.#files.add(bytes, { kind: VERSION, documentId, key, details }, {}, kept))
+    } finally {
+      for (const release of releases) release()
+    }
   }
 
   list(documentId: string): Version[] {
@@ -78,19 +91,21 @@ export class VersionKeeper {
       const problem = `Only text and rich text can be compared, and ${quote(record.documentId)} is ${kind}`
       throw new SdkError('InvalidArgument', `${problem}. Use read() to get the version's content`)
     }
-    const textOf = ({ updates }: DocumentState) => replicaOf(updates).doc.get(ROOT_NAMES[kind])
-    return textChanges(textOf(state), textOf(await stateOf(this.#owner, record.documentId)))
+    // `doc.get` would add the root to a `Y.Doc` that may be the app's.
+    const textOf = ({ doc }: Replica) => doc.share.get(ROOT_NAMES[kind]) ?? new Y.AbstractType()
+    const before = textOf(replicaOf(state.updates))
+    return withDocument(this.#owner, record.documentId, ({ replica }) => textChanges(before, textOf(replica)))
   }
 
   async restore(versionId: string, signal: AbortSignal | undefined): Promise<void> {
     const { record, state } = await this.#fetch(versionId, signal)
-    const { documentId, key } = record
-    const held = new Set(this.#files.references.list({ kind: 'attachment', documentId }).map((it) => it.key))
-    const removed = this.#keptBy(record)
-      .map((it) => ({ ...it, kind: 'attachment', key: it.key.slice(key.length + 1) }))
-      .filter((it) => !held.has(it.key))
-    if (removed.length > 0) await this.#files.refer(removed)
-    await restoreState(this.#owner, documentId, state, signal)
+    const wanted = replicaOf(state.updates)
+    await this.#files.adopt(this.#keptBy(record))
+    await withDocument(this.#owner, record.documentId, (document) => {
+      signal?.throwIfAborted()
+      restoreState(document, wanted, this.#files.runtime)
+      this.#giveBackAttachments(record)
+    })
   }
 
   async remove(versionId: string): Promise<void> {
@@ -114,18 +129,44 @@ export class VersionKeeper {
     return records.find((it) => versionOf(it).id === versionId)
   }
 
+  #giveBackAttachments(record: Reference): void {
+    const { references } = this.#files
+    const held = new Set(
+      references.list({ kind: ATTACHMENT, documentId: record.documentId }).map((it) => it.key),
+    )
+    for (const kept of this.#keptBy(record)) {
+      const key = kept.key.slice(record.key.length + 1)
+      if (!held.has(key)) references.add({ ...kept, kind: ATTACHMENT, key })
+    }
+  }
+
+  /** Nobody keeps the content of a version that is gone, so that ends the wait for it too. */
   async #fetch(
     versionId: string,
     signal: AbortSignal | undefined,
   ): Promise<{ record: Reference; state: DocumentState }> {
     const record = this.#find(versionId)
-    if (!record) {
-      const reasons = 'It was removed, its document was deleted, or it has not arrived yet'
-      throw new SdkError('DocumentNotFound', `There is no version ${quote(versionId)}. ${reasons}`)
-    }
-    return {
-      record,
-      state: decodeVersion(await this.#files.readBytes(record.id, { signal })),
+    if (!record) throw versionNotFound(versionId)
+    signal?.throwIfAborted()
+    const waiting = new AbortController()
+    const onAbort = (): void => waiting.abort(signal?.reason)
+    signal?.addEventListener('abort', onAbort)
+    const unsubscribe = this.#files.references.subscribe((ids) => {
+      if (ids.includes(record.id) && !this.#find(versionId)) waiting.abort(versionNotFound(versionId))
+    })
+    try {
+      return {
+        record,
+        state: decodeVersion(await this.#files.readBytes(record.id, { signal: waiting.signal })),
+      }
+    } finally {
+      unsubscribe()
+      signal?.removeEventListener('abort', onAbort)
     }
   }
+}
+
+function versionNotFound(versionId: string): SdkError {
+  const reasons = 'It was removed, its document was deleted, or it has not arrived yet'
+  return new SdkError('DocumentNotFound', `There is no version ${quote(versionId)}. ${reasons}`)
 }

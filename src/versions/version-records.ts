@@ -18,6 +18,7 @@ export interface Version {
 }
 
 export const VERSION = 'version'
+export const ATTACHMENT = 'attachment'
 /** Keeps an attachment that the document had when a version was saved. */
 export const KEPT_ATTACHMENT = 'version-attachment'
 

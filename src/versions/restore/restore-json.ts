@@ -68,7 +68,7 @@ function restoreEntry(writer: RecordWriter, parent: Parent, entry: Entry | undef
     if (entry && parent.container) writer.moveTo(parent.container, entry, position)
     else writer.add(parent.id, key, { type: 'item', position })
   }
-  if (entry && equalJson(valueOfEntry(entry), valueOfEntry(wanted))) return
+  if (entry && equalJson(valueOfEntry(entry), valueOfEntry(wanted)) && isAtomicAlike(entry, wanted)) return
 
   const { child } = wanted
   if (entry && child && entry.child?.isList === child.isList) {
@@ -81,4 +81,11 @@ function restoreEntry(writer: RecordWriter, parent: Parent, entry: Entry | undef
     const id = writer.add(home, key, { type: child.isList ? 'list' : 'object' })
     restoreContent(writer, { id, container: undefined }, child)
   } else writer.add(home, key, { type: 'value', value: wanted.slot.value })
+}
+
+/** Whether two equal values are atomic in the same places. */
+function isAtomicAlike({ child: one }: Entry, { child: other }: Entry): boolean {
+  if (!one || !other) return one === other
+  const others = other.entries.toArray()
+  return one.entries.toArray().every((entry, index) => isAtomicAlike(entry, others[index] as Entry))
 }

@@ -57,17 +57,19 @@ test('a version with bad details is listed, and one with a bad update changes no
   const { session } = join()
   const notes = await loaded(session.openTextDoc('notes'))
   notes.insert(0, 'kept')
+  const photo = await session.attachments.add(Uint8Array.of(1), { documentId: 'notes' })
   const { add } = SessionFiles.prototype
   const bad = encodeVersion({ kind: 'text', updates: [{ encoding: 1, bytes: Uint8Array.of(9, 9, 9) }] })
-  vi.spyOn(SessionFiles.prototype, 'add').mockImplementationOnce(function (_, record) {
-    return add.call(this, bad, { ...record, details: { name: [], author: 5, savedAt: 1e300 } })
+  vi.spyOn(SessionFiles.prototype, 'add').mockImplementationOnce(function (_, record, ...rest) {
+    return add.call(this, bad, { ...record, details: { name: [], author: 5, savedAt: 1e300 } }, ...rest)
   })
   const { id } = await session.versions.save('notes')
   vi.restoreAllMocks()
+  await session.attachments.remove(photo.id, { documentId: 'notes' })
   expect(await session.versions.list('notes')).toEqual([
     { id, documentId: 'notes', name: '', author: '', savedAt: 0 },
   ])
   for (const call of ['read', 'compare', 'restore'])
     await expect(session.versions[call](id)).rejects.toMatchObject({ code: 'SerializationError' })
-  expect(notes.getText()).toBe('kept')
+  expect([notes.getText(), await session.attachments.list()]).toEqual(['kept', []])
 })

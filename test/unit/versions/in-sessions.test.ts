@@ -266,6 +266,84 @@ test('a restore waits for a device that has the content, and an aborted one chan
   expect(bob.notes.getText()).toBe('old')
 })
 
+test.each([
+  ['the version is removed', ({ versions }, id) => versions.remove(id)],
+  ['its document is deleted', (session) => session.deleteDoc('notes')],
+])('the wait for content ends when %s', async (_, drop) => {
+  const { sim, open } = startStory()
+  const ada = open(sim.addClient({ userName: 'Ada' }))
+  const { session } = open(sim.addClient({ userName: 'Bob' }), { attachments: 'onDemand' })
+  ada.notes.setText('old')
+  const { id } = await sim.until(ada.session.versions.save('notes'))
+  await sim.settle()
+  await ada.session.disconnect()
+  const codes = []
+  for (const call of ['read', 'compare', 'restore'])
+    session.versions[call](id).catch(({ code }) => codes.push(code))
+  await sim.advance(1000)
+  expect(codes).toEqual([])
+  await sim.until(drop(session, id))
+  await sim.advance(1000)
+  expect(codes).toEqual(Array(3).fill('DocumentNotFound'))
+})
+
+test('an empty document has versions too, though it is closed at once and no peer has it', async () => {
+  const { sim, meet } = startStory()
+  const [ada, bob] = await meet('Ada', 'Bob')
+  await sim.until(ada.session.openRichTextDoc('blank').loaded)
+  const saving = ada.session.versions.save('blank', { name: 'half \uD83D' })
+  ada.session.closeDoc('blank')
+  const { id, name } = await sim.until(saving)
+  expect(name).toBe('half \uFFFD')
+  await sim.settle()
+  expect(await sim.until(bob.session.versions.read(id))).toBeInstanceOf(RichTextDoc)
+  expect(await sim.until(bob.session.versions.compare(id))).toEqual([])
+})
+
+test('a crash at any moment of a save leaves no version, or one that keeps its attachments', async () => {
+  const outcomes = new Set()
+  for (let crashAtMs = 0; !outcomes.has(1); crashAtMs += 10) {
+    const { sim, join, open } = startStory({ diskLatencyMs: 10 })
+    const ada = join('Ada', { signaling: false })
+    ada.notes.setText('A page')
+    const photo = await sim.until(ada.session.attachments.add(Uint8Array.of(1), { documentId: 'notes' }))
+    void Promise.allSettled([ada.session.versions.save('notes')])
+    await sim.advance(crashAtMs)
+    sim.crash(ada.client)
+    const { session } = open(await sim.restart(ada.client))
+    await sim.until(session.attachments.remove(photo.id, { documentId: 'notes' }))
+    await sim.until(session.compact())
+    const { length } = await sim.until(session.versions.list('notes'))
+    expect(await sim.until(session.attachments.has(photo.id)), `at ${crashAtMs} ms`).toBe(length === 1)
+    outcomes.add(length)
+  }
+  expect(outcomes.size).toBe(2)
+})
+
+test('an attachment that is removed and compacted during a save stays for the version', async () => {
+  const { sim, join } = startStory({ diskLatencyMs: 10 })
+  const { session, notes } = join('Ada', { signaling: false })
+  notes.setText('A page')
+  const photo = await sim.until(session.attachments.add(Uint8Array.of(1), { documentId: 'notes' }))
+  await sim.until(session.versions.list('notes'))
+  const saving = session.versions.save('notes')
+  await sim.advance(1)
+  await sim.until(
+    Promise.all([saving, session.attachments.remove(photo.id, { documentId: 'notes' }), session.compact()]),
+  )
+  expect(await sim.until(session.attachments.has(photo.id))).toBe(true)
+})
+
+test('erasing a session takes its versions along', async () => {
+  const { sim, join, open } = startStory()
+  const ada = join('Ada')
+  ada.notes.setText('a secret')
+  await sim.until(ada.session.versions.save('notes', { name: 'A name' }))
+  await sim.until(ada.client.closeSession('team', { erase: true }))
+  expect([holds(sim, ada, 'a secret'), holds(sim, ada, 'A name')]).toEqual([false, false])
+  expect(await sim.until(open(ada.client).session.versions.list('notes'))).toEqual([])
+})
+
 test('a version that arrives before the edits that it holds does not double them', async () => {
   const { sim, join } = startStory()
   const [ada, bob] = [join('Ada', { signaling: false }), join('Bob', { signaling: false })]

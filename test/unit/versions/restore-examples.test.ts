@@ -157,6 +157,21 @@ describe('JSON', () => {
     expect(() => doc.push('map.points', 3)).toThrow(/atomic/)
   })
 
+  test.each([true, false])('an equal value gets back atomic: %s, also deep inside', (atomic) => {
+    const { doc, restore } = edited(
+      JsonDoc,
+      (doc) => {
+        doc.set('shapes', [{ id: 1 }])
+        doc.set('shapes.0.points', [1, 2], { atomic })
+      },
+      (doc) => doc.set('shapes.0.points', [1, 2], { atomic: !atomic }),
+    )
+    restore()
+    const push = expect(() => doc.push('shapes.0.points', 3))
+    if (atomic) push.toThrow(/atomic/)
+    else push.not.toThrow()
+  })
+
   test("the app's own roots are restored in the same undo step", () => {
     const { doc, restore } = edited(
       JsonDoc,
