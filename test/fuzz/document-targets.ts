@@ -25,14 +25,14 @@ function report(error: SdkError) {
 }
 const failures: SdkError[] = []
 
-function open(Kind, random: Random) {
+export function open(Kind, random: Random) {
   const runtime = { ...systemRuntime, now: () => 0, randomBytes: (length) => randomBytes(random, length) }
   const handle = new Kind('doc', 'replica', { runtime, readOnly: false, report })
   handle.view.attach(new Replica(report))
   return handle
 }
 
-const KINDS = [
+export const KINDS = [
   {
     Kind: TextDoc,
     opener: 'openTextDoc',
@@ -103,7 +103,7 @@ const KINDS = [
   return { ...kind, history, state: authors[0].view.state() }
 })
 
-const historyOf = (doc: Y.Doc) => Y.encodeSnapshot(Y.snapshot(doc))
+export const historyOf = (doc: Y.Doc) => Y.encodeSnapshot(Y.snapshot(doc))
 
 /** Returns the error if the replica refuses the update, having checked that it is then unchanged. */
 function offer(replica: Replica, update: Update): SdkError | undefined {

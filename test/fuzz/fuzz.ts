@@ -5,6 +5,7 @@ import { documentTargets } from './document-targets.ts'
 import { linkTargets } from './link-targets.ts'
 import { mailboxTargets } from './mailbox-targets.ts'
 import type { Target } from './mutate.ts'
+import { versionTargets } from './version-targets.ts'
 import { wireTargets } from './wire-targets.ts'
 
 export const TARGETS = [
@@ -13,6 +14,7 @@ export const TARGETS = [
   ...documentTargets,
   ...mailboxTargets,
   ...attachmentTargets,
+  ...versionTargets,
 ]
 
 /** The target of each seed, in turn. */
