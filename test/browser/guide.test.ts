@@ -61,5 +61,10 @@ test("the guide's app works with no signaling, keeps its list over a reload, and
     first.once('dialog', (dialog) => dialog.accept().then(() => resolve(dialog.message()))),
   )
   await first.getByText('Safe to close?').click()
-  expect(await said).toBe('Another device has stored everything.')
+  expect(await said).toBe('Everything is stored elsewhere too.')
+
+  const third = await browser.openPeer({ url: first.url().split('#')[0] })
+  await third.getByText('This device: saved').waitFor()
+  await third.goto(first.url())
+  await third.getByLabel('milk').waitFor()
 })

@@ -98,7 +98,16 @@ test('taking out any one row is noticed', () => {
   const faultsWithout = (text: string) =>
     faultsIn(PAGE.replace(text, '')).filter((it) => !faultsIn(PAGE).includes(it))
   expect(rows.filter((row) => faultsWithout(`${row}\n`).length === 0)).toEqual([])
-  expect(faultsWithout('`export({ attachments })`, ')).toEqual(['Session: Member lacks export'])
+})
+
+test('so is taking one member out of a row that lists several', () => {
+  expect(faultsIn(PAGE.replace('`export({ attachments })`, ', ''))).toEqual(['Session: Member lacks export'])
+  const inRows = [...PAGE.matchAll(/(?<=^\| [^|]*)`\w[^`|]*`/gm)]
+  expect(inRows.length).toBeGreaterThan(120)
+  const unnoticed = inRows.filter(
+    ({ 0: code, index }) => faultsIn(PAGE.slice(0, index) + PAGE.slice(index + code.length)).length === 0,
+  )
+  expect(unnoticed.map(([code]) => code)).toEqual([])
 })
 
 test('every export and every method of Awareness is named as code, or has a heading', () => {

@@ -223,14 +223,18 @@ test("the guide's index and search follow a peer's notes, with only the index op
   milk.insert(0, 'oat')
   await ada.session.whenSynced()
 
-  const found = new Map()
-  const stop = followTexts(bob.session, found, (error) => bob.errors.push(error))
+  let found = new Map()
+  const onTexts = (texts) => {
+    found = new Map(texts)
+  }
+  const stop = followTexts(bob.session, onTexts, (error) => bob.errors.push(error))
   await expect.poll(() => [...found]).toEqual([['1', 'oat']])
   milk.insert(3, ' milk')
-  hers.add('2', 'Eggs').insert(0, 'six')
-  await expect.poll(() => Object.fromEntries(found)).toEqual({ 1: 'oat milk', 2: 'six' })
+  hers.add('0', 'Eggs').insert(0, 'six')
+  await expect.poll(() => Object.fromEntries(found)).toEqual({ 1: 'oat milk', 0: 'six' })
+  expect(hers.list().map(({ title }) => title)).toEqual(['Milk', 'Eggs'])
   await hers.remove('1')
-  await expect.poll(() => [his.list(), [...found.keys()]]).toEqual([[{ id: '2', title: 'Eggs' }], ['2']])
+  await expect.poll(() => [his.list(), [...found.keys()]]).toEqual([[{ id: '0', title: 'Eggs' }], ['0']])
   expect([bob.session.openDocuments(), bob.errors]).toEqual([['index'], []])
   stop()
 })
