@@ -70,6 +70,8 @@ async function handOver(
       const data = new DataTransfer()
       if (html) data.setData('text/html', html)
       else data.items.add(new File([Uint8Array.from(atob(base64), (it) => it.charCodeAt(0))], name, { type }))
+      // A drop lands only on what is in view.
+      element.lastElementChild.scrollIntoView({ block: 'center' })
       const { right, bottom } = element.lastElementChild.getBoundingClientRect()
       const init = { bubbles: true, cancelable: true, clientX: right - 2, clientY: bottom - 2 }
       element.dispatchEvent(
