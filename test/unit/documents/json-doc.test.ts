@@ -155,9 +155,9 @@ describe('a bad edit names its cause and writes nothing', () => {
 
   test.each([
     [new Date(), /"x" must be plain JSON data, but is a Date\. Use date\.toISOString\(\)/],
-    [new Blob([]), /is a Blob\. Use a base64 string/],
-    [new Uint8Array(1), /is a Uint8Array\. Use a base64 string/],
-    [new ArrayBuffer(1), /is an ArrayBuffer\. Use a base64 string/],
+    [new Blob([]), /is a Blob\. Store what session\.attachments\.add returns/],
+    [new Uint8Array(1), /is a Uint8Array\. Store what session\.attachments\.add returns/],
+    [new ArrayBuffer(1), /is an ArrayBuffer\. Store what session\.attachments\.add returns/],
     [runInNewContext('new Map()'), /is a Map\. Use Object\.fromEntries/],
     [new Set(), /is a Set\. Use \[\.\.\.set\]/],
     [new Error('x'), /is an Error\. Copy what you need/],
