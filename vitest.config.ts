@@ -11,11 +11,15 @@ const SLOW = [
   ...['release', 'scenarios/random', 'scenarios/links', 'unit/examples'].map((it) => `test/${it}/${TESTS}`),
   ...[
     'access/readers',
-    'documents/{properties,json-lists,json-undo,text-laws,undo,typed-paths}',
+    'attachments/transfer',
+    'documents/{properties,json-lists,json-undo,json-update,text-laws,undo,typed-paths}',
+    'limits/frames',
+    'mailbox/{attachments,merging}',
     'node/command',
     'signaling/nostr',
     'storage/{crashes,damage,scenarios}',
     'sync/{faults,traffic,two-peers}',
+    'versions/restore-laws',
   ].map((name) => `test/unit/${name}.test.ts`),
 ]
 /** A browser test keeps several processes busy. */
