@@ -10,13 +10,14 @@ const BROWSER = ['browser', 'deploy', 'package'].map((folder) => `test/${folder}
 const SLOW = [
   ...['release', 'scenarios/random', 'scenarios/links', 'unit/examples'].map((it) => `test/${it}/${TESTS}`),
   ...[
-    'access/readers',
-    'attachments/transfer',
+    'access/{password,readers}',
+    'attachments/{collection,transfer}',
     'documents/{properties,json-lists,json-undo,json-update,text-laws,undo,typed-paths}',
-    'limits/frames',
+    'limits/{frames,members,updates}',
     'mailbox/{attachments,merging}',
     'node/command',
     'signaling/nostr',
+    'signaling-server/limits',
     'storage/{crashes,damage,scenarios}',
     'sync/{faults,traffic,two-peers}',
     'versions/restore-laws',
