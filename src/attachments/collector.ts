@@ -161,7 +161,7 @@ export class Collector {
 
   /** What there is to remove. Parts sort before stamps, so a round that is cut short doesn't renew the grace. */
   #namesOf(id: string): string[] {
-    const holding = this.#context.chunks.holding(id)
-    return [...holding.names].filter((name) => !(holding.isBeingFreed && name.startsWith('freeing.'))).sort()
+    const { names, liveStamps } = this.#context.chunks.holding(id)
+    return [...names].filter((name) => !liveStamps.includes(name)).sort()
   }
 }

@@ -19,6 +19,8 @@ export class Holding {
   /** Undefined while the manifest is missing. */
   readonly size: number | undefined
   readonly names: ReadonlySet<string>
+  /** The `freeing` stamps of tabs that are still at work. */
+  readonly liveStamps: readonly string[]
   readonly isBeingFreed: boolean
   readonly isWhole: boolean
 
@@ -26,7 +28,9 @@ export class Holding {
     this.names = new Set(names)
     const size = Number(names.find((name) => /^0\.\d{1,15}$/.test(name))?.slice(2))
     this.size = Number.isNaN(size) ? undefined : size
-    this.isBeingFreed = this.stamps('freeing').some(({ at }) => Math.abs(now - at) < FREEING_MS)
+    const live = this.stamps('freeing').filter(({ at }) => Math.abs(now - at) < FREEING_MS)
+    this.liveStamps = live.map(({ name }) => name)
+    this.isBeingFreed = live.length > 0
     const isChunk = (name: string): boolean => /^[1-9]\d*$/.test(name) && Number(name) < partCount(size)
     this.isWhole = !this.isBeingFreed && names.filter(isChunk).length === partCount(size) - 1
   }

@@ -4,6 +4,7 @@ import type { Session } from 'reconverge'
 import type { Simulation } from 'reconverge/testing'
 import type { Actor } from './actor.ts'
 import type { Dice } from './dice.ts'
+import { withoutScribbles } from './oracle/normal-form.ts'
 import { Picture } from './oracle/picture.ts'
 import { copyDisk, type Disk, startOn } from './oracle/reload.ts'
 import type { Workload } from './workloads.ts'
@@ -132,12 +133,12 @@ export class Files {
     await doc.loaded
     if (documentId === DRAFT) doc.insert(doc.length, `line ${at}\n`)
     else if (actor.peek(documentId) !== doc) return
-    const shown = new Picture(doc.ydoc).visible
+    const shown = cellsOf(doc)
     const saving = session.versions.save(documentId)
     if (documentId === DRAFT && at % 2 === 0) session.closeDoc(DRAFT)
     const { id } = await saving
     const isIntact = async ({ versions }: Session) =>
-      isDeepStrictEqual(new Picture((await versions.read(id)).ydoc).visible, shown)
+      isDeepStrictEqual(cellsOf(await versions.read(id)), shown)
     this.#keep({ name: `version ${id}`, documentId, id, by: actor, at, isIntact })
   }
 
@@ -163,6 +164,12 @@ export class Files {
     return this.#removals.get(name)?.some(({ endedAt }) => endedAt > at) ?? false
   }
 }
+
+/** A version may have one of these before the open document shows it. */
+const KITS_MARK = /^\S+ reconverge1:(\w+\/kind\.kind|keepHistory\.keep) true$/
+
+const cellsOf = ({ ydoc }) =>
+  new Picture(ydoc).visible.filter((cell) => !KITS_MARK.test(cell)).map(withoutScribbles)
 
 async function namesIn({ attachments, versions }: Session, documentId: string) {
   return [

@@ -88,6 +88,22 @@ test('what a crash left of a first add is freed, though the app never uses attac
   expect(attachmentKeys(ada)).toEqual([])
 })
 
+test.each(['compact', 'the end of the grace'])(
+  'what a crash left of a freeing goes at %s',
+  async (moment) => {
+    const { sim, joinWith, add, remove, restart, compact, attachmentKeys } = startFilesStory({
+      diskLatencyMs: 10,
+    })
+    let ada = joinWith('Ada', { connect: false }, { signaling: false })
+    await remove(ada, (await add(ada, FILE)).id)
+    void ada.session.compact()
+    await sim.until(() => attachmentKeys(ada).some((key) => key.includes('/freeing.')))
+    ada = await restart(ada, { afterMs: MINUTE, connect: false })
+    await (moment === 'compact' ? compact(ada) : sim.advance(8 * DAY))
+    expect(attachmentKeys(ada)).toEqual([])
+  },
+)
+
 test('compact takes nothing from a get, at either end, although the reference is gone', async () => {
   const { sim, meet, add, remove, compact, chunkKeys } = startFilesStory({ bytesPerSecond: 200 * KB })
   const [ada, bob] = await meet('Ada', 'Bob')
