@@ -102,8 +102,9 @@ export function findUnsentMail(world: World, devices: readonly Device[]): string
     if (working.some(({ busyUntil }) => busyUntil > world.clock.now))
       return `The mailbox of ${device.name} is still busy`
     for (const { status, sessionId, needsAttention } of sessionsOf(device)) {
-      if (['none', 'saved', 'full'].includes(status.mailbox) || status.storage === 'failed' || needsAttention)
-        continue
+      if (['none', 'saved', 'full'].includes(status.mailbox) || status.storage === 'failed') continue
+      // One that has yet to reconnect may well take what nobody else will.
+      if (needsAttention && status.mailbox === 'saving') continue
       return `The mailbox of ${device.name} is still ${status.mailbox} in session ${quote(sessionId)}`
     }
   }

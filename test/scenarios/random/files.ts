@@ -130,7 +130,10 @@ export class Files {
     const at = this.#calls++
     const { session } = actor
     const doc = documentId === DRAFT ? session.openTextDoc(DRAFT) : actor.open(documentId)
-    await doc.loaded
+    // The app may close or destroy the document while it loads.
+    await doc.loaded.catch((error) => {
+      if (!error.message.includes('Open it again')) throw error
+    })
     if (documentId === DRAFT) doc.insert(doc.length, `line ${at}\n`)
     else if (actor.peek(documentId) !== doc) return
     const shown = cellsOf(doc)

@@ -33,9 +33,18 @@ test.each(firstSeeds(20))(
   (seed) => runRandomFaults(seed, 'files'),
 )
 
-// In the last two, a peer's disk fails just as it is asked what it holds.
-test.each([...firstSeeds(4), 16, 47])('so do peers with both raw edits and files (seed %i)', (seed) =>
-  runRandomFaults(seed, 'ydocAndFiles'),
+const HARD_SEEDS_WITH_FILES = [
+  // A peer's disk fails just as it is asked what it holds.
+  16, 47,
+  // A freeing is cut short, and leaves its stamp.
+  159, 171, 252, 299,
+  // Only a mailbox that has just come back can take an attachment.
+  92, 296,
+]
+
+test.each([...firstSeeds(4), ...HARD_SEEDS_WITH_FILES])(
+  'so do peers with both raw edits and files (seed %i)',
+  (seed) => runRandomFaults(seed, 'ydocAndFiles'),
 )
 
 test.each(firstSeeds(5))('a run through ydoc is decided by its seed alone (seed %i)', async (seed) => {
