@@ -134,8 +134,8 @@ export class Files {
     await doc.loaded.catch((error) => {
       if (!error.message.includes('Open it again')) throw error
     })
+    if ((documentId === DRAFT ? session.openTextDoc(DRAFT) : actor.peek(documentId)) !== doc) return
     if (documentId === DRAFT) doc.insert(doc.length, `line ${at}\n`)
-    else if (actor.peek(documentId) !== doc) return
     const shown = cellsOf(doc)
     const saving = session.versions.save(documentId)
     if (documentId === DRAFT && at % 2 === 0) session.closeDoc(DRAFT)
