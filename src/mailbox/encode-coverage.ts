@@ -1,9 +1,9 @@
 import * as Y from 'yjs'
 import { outgoing } from '../replica/collected.ts'
-import { HISTORY_ROOT } from '../replica/kept-history.ts'
+import { historyMarks } from '../replica/kept-history.ts'
 import type { Update } from '../replica/update.ts'
 import { byClientDescending, encodeRuns, type Run } from '../replica/write-update.ts'
-import { itemsByKey, type Struct, structsBetween } from '../replica/yjs-internals.ts'
+import { type Struct, structsBetween } from '../replica/yjs-internals.ts'
 import { ClockRanges, type Span } from './clock-ranges.ts'
 import type { Coverage } from './coverage.ts'
 
@@ -18,15 +18,12 @@ export function encodeCoverage(doc: Y.Doc, { items, deletions }: Coverage): Upda
   return encodeRuns(runs, new Map(ranges))
 }
 
-/** Records come in any order, and a replica that has yet to see this mark discards deleted content. */
 function withHistoryMark(doc: Y.Doc, items: ClockRanges): ClockRanges {
-  const root = doc.share.get(HISTORY_ROOT)
-  if (!root) return items
-  const marks = [...itemsByKey(root).values()].map(({ id, length }): [number, Span[]] => [
+  const marks = historyMarks(doc).map(({ id, length }): [number, Span[]] => [
     id.client,
     [[id.clock, id.clock + length]],
   ])
-  return ClockRanges.of([...items.byClient, ...marks])
+  return marks.length > 0 ? ClockRanges.of([...items.byClient, ...marks]) : items
 }
 
 function runOf(doc: Y.Doc, client: number, spans: readonly Span[]): Run {

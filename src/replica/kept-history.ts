@@ -2,12 +2,18 @@
 // do the same, on every device and also while the document is closed. A mark inside the document tells them.
 
 import * as Y from 'yjs'
-import { structsBetween, structsByClient } from './yjs-internals.ts'
+import { itemsByKey, structsBetween, structsByClient } from './yjs-internals.ts'
 
 export const HISTORY_ROOT = 'reconverge1:keepHistory'
 
 export function keepsHistory(doc: Y.Doc): boolean {
   return doc.share.has(HISTORY_ROOT)
+}
+
+/** A replica that has yet to see these discards deleted content. So they go with updates that may arrive out of order. */
+export function historyMarks(doc: Y.Doc): Y.Item[] {
+  const root = doc.share.get(HISTORY_ROOT)
+  return root ? [...itemsByKey(root).values()] : []
 }
 
 /** Whether `doc` still has the content of something deleted, which `other` has discarded. */

@@ -2,6 +2,7 @@ import { MAX_LIVE_MESSAGE_BYTES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { Timer } from '../base/runtime.ts'
 import { Changes } from '../replica/changes.ts'
+import { historyMarks } from '../replica/kept-history.ts'
 import type { ReplicaChange } from '../replica/replica.ts'
 import type { Update } from '../replica/update.ts'
 import type { DocumentLease } from '../storage/document-store.ts'
@@ -64,12 +65,12 @@ export class LiveSender {
     if (!this.#isDue) return
     this.#isDue = false
     this.#timer.stop()
-    const documents = this.#isOverflowing
-      ? undefined
-      : [...this.#unsent].map(([id, it]) => [id, toItem(it)] as const)
-    for (const unsent of this.#unsent.values()) unsent?.lease.release()
+    // Reading a document can hand in further edits, which belong to the next message.
+    const [taken, isOverflowing] = [[...this.#unsent], this.#isOverflowing]
     this.#unsent.clear()
     this.#unsentBytes = 0
+    const documents = isOverflowing ? undefined : taken.map(([id, it]) => [id, toItem(it)] as const)
+    for (const [, unsent] of taken) unsent?.lease.release()
     const payload = documents && encodeLiveUpdates(documents)
     if (payload && payload.length <= MAX_LIVE_MESSAGE_BYTES) this.#owner.broadcast(payload)
     else this.#owner.onNews()
@@ -91,6 +92,8 @@ function toItem(unsent: Unsent | undefined): DocumentItem {
   if (!unsent) return { type: 'deleted' }
   const merged = new Changes()
   const updates: Update[] = []
+  if (unsent.edits.some(({ changes }) => changes.hasDeletions))
+    for (const { id } of historyMarks(unsent.lease.replica.doc)) merged.addItems(id.client, id.clock)
   for (const { update, changes, waiting } of unsent.edits) {
     if (waiting || unsent.edits.length === 1) updates.push(update)
     else merged.add(changes)

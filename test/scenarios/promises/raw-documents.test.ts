@@ -264,6 +264,19 @@ describe('snapshots', () => {
     },
   )
 
+  test('a peer that gets a live deletion before the rest of the document keeps the history too', async () => {
+    const story = startPromises({ latencyMs: 100 })
+    const ada = story.join('Ada')
+    ;(await story.openRaw(ada, 'raw', { ydoc: new Y.Doc({ gc: false }) })).getMap('meta').set('title', 'Plan')
+    ada.session.closeDoc('raw')
+    const ydoc = await story.openRaw(ada, 'raw', { ydoc: new Y.Doc({ gc: false }) })
+    const bob = story.join('Bob')
+    await story.sim.until(() => ada.session.peers().length > 0)
+    const snapshot = writeAndCut(ydoc)
+    await story.expectGreen(ada)
+    expect(await restored(story, bob, snapshot)).toEqual(['keep', 'keep and cut'])
+  })
+
   test('a history that the stored copy has already discarded is brought back by the flush', async () => {
     const { sim, join, openRaw, reload } = startPromises()
     const [ada, ydoc, collected] = [join('Ada'), new Y.Doc({ gc: false }), new Y.Doc()]
