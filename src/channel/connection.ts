@@ -1,5 +1,5 @@
 import { Writer } from '../base/binary.ts'
-import { NO_BYTES } from '../base/bytes.ts'
+import { equalBytes, NO_BYTES } from '../base/bytes.ts'
 import { quote, type ReportError, SdkError, toSdkError, wrapError } from '../base/errors.ts'
 import { MAX_BAD_FRAMES, MAX_HANDSHAKES } from '../base/limits.ts'
 import { RateLimit } from '../base/rate-limit.ts'
@@ -74,6 +74,8 @@ export class Connection {
   /** Its handshake is done, but it replaces `#current` only once the peer greets: an `open` can be replayed. */
   #candidate: Channel | undefined
   #opening: { id: number; handshake: NoiseHandshake; frame: Uint8Array } | undefined
+  /** The `accept` that we last took. Another for the same channel means that the peer has answered a repeated `open`. */
+  #answer: Uint8Array | undefined
   /** When the present penalty ends. */
   #pardonAt: number | undefined
   #openedAt = Infinity
@@ -151,7 +153,8 @@ export class Connection {
     } else if (type === 'open') {
       if (!channel) this.#onOpen(channelId, body)
     } else if (this.#opening?.id === channelId) this.#onAnswer(frame, this.#opening.handshake)
-    else if (type === 'unknown' && channel) this.#restart(channel)
+    else if (channel && (type === 'unknown' || (type === 'accept' && !equalBytes(body, this.#answer))))
+      this.#restart(channel)
   }
 
   /** With `deliberate`, the peer is told. Reports no change. */
@@ -220,6 +223,7 @@ export class Connection {
     this.#opening = undefined
     if (type === 'accept') {
       if (!handshake.read(body)) return
+      this.#answer = new Uint8Array(body)
       this.#candidate = this.#makeChannel(channelId, handshake, true)
       this.#candidate.greet()
       return
