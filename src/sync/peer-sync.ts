@@ -3,6 +3,7 @@ import { quote, SdkError, toSdkError } from '../base/errors.ts'
 import { Timer } from '../base/runtime.ts'
 import type { Channel } from '../channel/channel.ts'
 import type { Stream } from '../channel/streams.ts'
+import { isHiddenId } from '../storage/hidden-documents.ts'
 import { hashContents, sendDocuments } from './answers.ts'
 import { ContentCheck } from './content-check.ts'
 import type { SyncContext } from './context.ts'
@@ -263,7 +264,10 @@ export class PeerSync {
     if (isStuck && !this.#wasStuck) {
       const problem =
         'still differs, and repairing changes nothing. It will be tried again less and less often'
-      const where = this.#differing.map((id) => `. It differs in document ${quote(id)}`).join('')
+      const names = this.#differing.map((id) =>
+        isHiddenId(id) ? 'attachments or versions' : `document ${quote(id)}`,
+      )
+      const where = [...new Set(names)].map((name) => `. It differs in ${name}`).join('')
       report(new SdkError('SyncError', `The copy of peer ${quote(this.peerId)} ${problem}${where}`))
     }
     this.#wasStuck = isStuck

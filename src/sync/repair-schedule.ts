@@ -3,8 +3,10 @@ import type { RootMessage } from './messages.ts'
 
 /** While people type, roots differ at almost every check and only this many intervals start a repair. */
 const INTERVALS_BETWEEN_BUSY_REPAIRS = 5
-/** Both roots unchanged for this many announcements after a repair: the peer had its chance to fetch too. */
-const ANNOUNCEMENTS_UNTIL_STUCK = 3
+/** A repair is repeated once both roots have stayed the same for this many announcements. */
+const ANNOUNCEMENTS_UNTIL_RETRY = 3
+/** By then the peer has had its chance to fetch too, even if typing made it wait. */
+const ANNOUNCEMENTS_UNTIL_STUCK = INTERVALS_BETWEEN_BUSY_REPAIRS
 /** Repairs that change nothing are tried ever more rarely, down to one in this many announcements. */
 const MAX_ANNOUNCEMENTS_BETWEEN_RETRIES = 32
 
@@ -16,7 +18,7 @@ export class RepairSchedule {
   #fetched: Uint8Array | undefined
   #ourRoot: Uint8Array | undefined
   #repeats = 0
-  #retryAt = ANNOUNCEMENTS_UNTIL_STUCK
+  #retryAt = ANNOUNCEMENTS_UNTIL_RETRY
 
   constructor(intervalMs: number) {
     this.#intervalMs = intervalMs
@@ -60,6 +62,6 @@ export class RepairSchedule {
 
   #reset(): void {
     this.#repeats = 0
-    this.#retryAt = ANNOUNCEMENTS_UNTIL_STUCK
+    this.#retryAt = ANNOUNCEMENTS_UNTIL_RETRY
   }
 }

@@ -40,6 +40,12 @@ const HARD_SEEDS_WITH_FILES = [
   159, 171, 252, 299,
   // Only a mailbox that has just come back can take an attachment.
   92, 296,
+  // A peer that waits for a pause in the typing is not stuck.
+  359,
+  // A slow tunnel has one `open` answered twice.
+  5787,
+  // A deletion overtakes the mark that keeps a document's history.
+  5793,
 ]
 
 test.each([...firstSeeds(4), ...HARD_SEEDS_WITH_FILES])(
