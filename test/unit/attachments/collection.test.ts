@@ -104,6 +104,22 @@ test.each(['compact', 'the end of the grace'])(
   },
 )
 
+test('a removal that a full disk refused frees the bytes at compact, and must be repeated after a crash', async () => {
+  const { sim, joinWith, add, remove, restart, compact, list, has, chunkKeys } = startFilesStory()
+  const before = joinWith('Ada', { connect: false }, { signaling: false })
+  const { id } = await add(before, FILE)
+  sim.failStorage(before.client, { operations: ['set'] })
+  await expect(remove(before, id)).rejects.toMatchObject({ code: 'StorageError' })
+  await expect(compact(before)).rejects.toMatchObject({ code: 'StorageError' })
+  expect(chunkKeys(before)).toEqual([])
+  expect(new Set(before.errors.splice(0).map(({ code }) => code))).toEqual(new Set(['StorageError']))
+  const ada = await restart(before, { connect: false })
+  sim.repairStorage(ada.client)
+  expect([await list(ada), await has(ada, id)]).toMatchObject([[{ id }], false])
+  await remove(ada, id)
+  expect(await list(ada)).toEqual([])
+})
+
 test('compact takes nothing from a get, at either end, although the reference is gone', async () => {
   const { sim, meet, add, remove, compact, chunkKeys } = startFilesStory({ bytesPerSecond: 200 * KB })
   const [ada, bob] = await meet('Ada', 'Bob')
