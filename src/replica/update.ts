@@ -80,7 +80,8 @@ export function decodeUpdate(update: Update): DecodedUpdate {
 const MAX_CLOCK = 2 ** 30
 
 function checkRange(client: number, clock: number, length: number): void {
-  if (Number.isSafeInteger(client) && client >= 0 && length > 0 && clock + length <= MAX_CLOCK) return
+  const isClient = Number.isSafeInteger(client) && client >= 0
+  if (isClient && clock >= 0 && length > 0 && clock + length <= MAX_CLOCK) return
   throw new SdkError('SerializationError', 'A Yjs update names an impossible range of edits')
 }
 
@@ -89,9 +90,9 @@ function checkStruct(struct: Y.AbstractStruct): void {
   checkRange(struct.id.client, struct.id.clock, struct.length)
   if (!(struct instanceof Y.Item)) return
   const { id, origin, rightOrigin, parent, content } = struct
-  if (comesLater(origin, id) || comesLater(rightOrigin, id) || comesLater(parent, id)) {
-    throw new SdkError('SerializationError', 'A Yjs update has an edit that depends on a later one')
-  }
+  checkDependency(origin, id)
+  checkDependency(rightOrigin, id)
+  checkDependency(parent, id)
   if (content instanceof Y.ContentString || content instanceof Y.ContentDeleted) return
   if (content instanceof Y.ContentDoc) checkDepth(content.opts, 0)
   else if (content instanceof Y.ContentAny || content instanceof Y.ContentJSON) checkDepth(content.arr, -1)
@@ -99,8 +100,12 @@ function checkStruct(struct: Y.AbstractStruct): void {
   else if (content instanceof Y.ContentEmbed) checkJsonValue(content.embed)
 }
 
-function comesLater(other: unknown, { client, clock }: Y.ID): boolean {
-  return other instanceof Y.ID && other.client === client && other.clock >= clock
+function checkDependency(other: unknown, { client, clock }: Y.ID): void {
+  if (!(other instanceof Y.ID)) return
+  checkRange(other.client, other.clock, 1)
+  if (other.client === client && other.clock >= clock) {
+    throw new SdkError('SerializationError', 'A Yjs update has an edit that depends on a later one')
+  }
 }
 
 /** Yjs's first encoding writes formats and embeds as JSON, and its second admits more. */

@@ -19,3 +19,11 @@ test.each([271824, 458218])('a format whose name is missing is refused (seed %i)
   const target = TARGETS.find(({ name }) => name === 'Yjs updates, through an open document')
   await expect(async () => target.run(seeded(seed))).rejects.toMatchObject({ code: 'SerializationError' })
 })
+
+test.each([
+  ['Yjs updates, through an open document', 510189],
+  ['versions, through a restore', 98255],
+])('an edit that depends on an impossible one is refused in %s (seed %i)', async (name, seed) => {
+  const target = TARGETS.find((it) => it.name === name)
+  await expect(async () => target.run(seeded(seed))).rejects.toThrow('an impossible range of edits')
+})
