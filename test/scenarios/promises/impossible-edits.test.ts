@@ -42,7 +42,7 @@ test('an edit beside a negative clock is refused, and the view is untouched', as
   const { ada, author, replica, expectGreen } = await start()
   ada.notes.applyRemote(Y.encodeStateAsUpdate(author))
   const bytes = forge(new Y.UpdateEncoderV2(), -3, 1)
-  expect(() => replica.apply({ encoding: 2, bytes }, 'peer')).toThrow(/could not be applied/)
+  expect(() => replica.apply({ encoding: 2, bytes }, 'peer')).toThrow(/impossible range of edits/)
   expect(ada.notes.getText()).toBe('abcdef')
   await expectGreen(ada)
 })
