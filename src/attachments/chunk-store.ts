@@ -121,7 +121,7 @@ export class ChunkStore {
     const store = this.#store
     const write = async (): Promise<void> => {
       // Parts can be stored before any reference is. The note has the next start look for them.
-      if (!store.hasNote(ATTACHMENTS_NOTE)) await store.writeNote(ATTACHMENTS_NOTE, MARK)
+      if (!store.notes.has(ATTACHMENTS_NOTE)) await store.notes.write(ATTACHMENTS_NOTE, MARK)
       await store.annex.adapter.set(this.#key(id, name), value)
     }
     await write().catch(failure(id, 'saved'))

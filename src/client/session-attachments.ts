@@ -53,7 +53,7 @@ export class SessionAttachments {
   /** Loads the code as soon as the store shows a sign of attachments. */
   watch(store: DocumentStore): void {
     const check = (): void => {
-      if (store.hasNote(ATTACHMENTS_NOTE) || store.ids(true).some(isHiddenId)) this.#need()
+      if (store.notes.has(ATTACHMENTS_NOTE) || store.ids(true).some(isHiddenId)) this.#need()
     }
     void store.ready.then(check)
     this.#stopWatching = store.subscribe((event) => {

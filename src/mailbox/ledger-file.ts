@@ -40,7 +40,7 @@ export class LedgerFile {
   /** Never rejects. Without its file, the ledger starts empty and the whole mailbox is downloaded. */
   async load(): Promise<void> {
     try {
-      const value = await this.#store.readNote(this.#name)
+      const value = await this.#store.notes.read(this.#name)
       if (value) decodeLedger(value, this.ledger)
       this.#bytes = value?.length ?? 0
     } catch (cause) {
@@ -58,7 +58,7 @@ export class LedgerFile {
     this.#timer.stop()
     const value = encodeLedger(this.ledger)
     this.#bytes = value.length
-    this.#store.writeNote(this.#name, value).then(
+    this.#store.notes.write(this.#name, value).then(
       () => {
         this.#hasFailed = false
       },

@@ -11,18 +11,13 @@ import type { StorageAdapter } from './adapters/storage-adapter.ts'
 import type { RecordSource } from './batch-reader.ts'
 import { hasGarbage } from './chores.ts'
 import { Compactor } from './compactor.ts'
+import { eraseSession } from './erase.ts'
 import { GuardedAdapter, storeClosed } from './guarded-adapter.ts'
 import { IdleDocuments } from './idle-documents.ts'
 import { inParallel, Pacer } from './pacer.ts'
-import {
-  ATTACHMENTS_NOTE,
-  annexPrefix,
-  documentIdOf,
-  noteKey,
-  sessionPrefix,
-  setAsidePrefix,
-} from './record-key.ts'
+import { ATTACHMENTS_NOTE, annexPrefix, documentIdOf, sessionPrefix, setAsidePrefix } from './record-key.ts'
 import { SaveQueue } from './save-queue.ts'
+import { SessionNotes } from './session-notes.ts'
 import { PARALLEL_CALLS, STORAGE_BACKOFF, type StoreEvent } from './store-context.ts'
 import { type DocumentContext, StoredDocument } from './stored-document.ts'
 
@@ -64,6 +59,7 @@ export class DocumentStore {
   }
   /** For a feature's large data. Keys with this prefix are erased with the session, and never listed by the store. */
   readonly annex: { readonly adapter: StorageAdapter; readonly prefix: string }
+  readonly notes: SessionNotes
   readonly #options: StoreOptions
   readonly #context: DocumentContext
   readonly #adapter: GuardedAdapter
@@ -80,8 +76,6 @@ export class DocumentStore {
   /** Rejected by `close`, so that nobody waits for a read that hangs. */
   readonly #awaited = new Set<Deferred>()
   readonly #stopListening: (Cancel | undefined)[]
-  /** The keys of the notes that storage is known to hold. */
-  #notes = new Set<string>()
   readonly #turn: Promise<unknown>
   /** The latest listing. It ends before the documents that it calls for are loaded. */
   #listing: Promise<void>
@@ -97,6 +91,7 @@ export class DocumentStore {
     this.#options = options
     this.#adapter = new GuardedAdapter(adapter)
     this.annex = { adapter: this.#adapter, prefix: annexPrefix(options.storageId) }
+    this.notes = new SessionNotes(this.#adapter, sessionPrefix(options.storageId))
     this.pacer = new Pacer(runtime)
     const report = (error: SdkError): void => this.#events.emit({ type: 'error', error })
     this.#compactor = new Compactor<StoredDocument>({
@@ -224,23 +219,6 @@ export class DocumentStore {
     this.#documentFor(id).delete(source)
   }
 
-  /** A value that a feature keeps beside the documents, and that is erased with them. `name` has no slash. */
-  readNote(name: string): Promise<Uint8Array | undefined> {
-    return this.#adapter.get(noteKey(this.#context.prefix, name))
-  }
-
-  /** Call it only once the store is `ready`. */
-  async writeNote(name: string, value: Uint8Array): Promise<void> {
-    const key = noteKey(this.#context.prefix, name)
-    await this.#adapter.set(key, value)
-    this.#notes.add(key)
-  }
-
-  /** It goes by the last listing, and so costs no read. */
-  hasNote(name: string): boolean {
-    return this.#notes.has(noteKey(this.#context.prefix, name))
-  }
-
   /** Like `ready`, but rejects with a `StorageError` while storage can't be listed. */
   async listed(): Promise<void> {
     await this.ready
@@ -281,7 +259,7 @@ export class DocumentStore {
       const damaged = await this.#adapter.keys(setAsidePrefix(this.#context.prefix))
       await inParallel(damaged, PARALLEL_CALLS, (key) => this.#adapter.remove(key))
       await this.#options.adapter.purge?.(this.#context.prefix)
-      if (this.hasNote(ATTACHMENTS_NOTE)) await this.#options.adapter.purge?.(this.annex.prefix)
+      if (this.notes.has(ATTACHMENTS_NOTE)) await this.#options.adapter.purge?.(this.annex.prefix)
     } catch (cause) {
       throw wrapError('StorageError', 'Storage could not be compacted', cause)
     }
@@ -299,18 +277,7 @@ export class DocumentStore {
     for (const stop of this.#stopListening.splice(0)) stop?.()
     for (const waiter of this.#awaited) waiter.reject(storeClosed())
     await Promise.all([this.#adapter.close(), this.#turn])
-    if (!erase) return
-    const { adapter } = this.#options
-    try {
-      // The annex goes first, so that an erasure that is cut short leaves nothing that a start wouldn't find.
-      for (const prefix of [this.annex.prefix, this.#context.prefix]) {
-        const keys = await adapter.keys(prefix)
-        await inParallel(keys, PARALLEL_CALLS, (key) => this.pacer.run(() => adapter.remove(key)))
-        await adapter.purge?.(prefix)
-      }
-    } catch (cause) {
-      throw wrapError('StorageError', 'The stored session could not be erased', cause)
-    }
+    if (erase) await eraseSession(this.#options.adapter, this.#options.storageId, this.pacer)
   }
 
   #documentFor(id: string, limit = MAX_DOCUMENTS): StoredDocument {
@@ -341,7 +308,7 @@ export class DocumentStore {
         if (id === undefined) notes.add(key)
         else if (!found.get(id)?.push(key)) found.set(id, [key])
       })
-      this.#notes = notes
+      this.notes.onListed(notes)
       await this.pacer.each([...found.keys(), ...[...before.keys()].filter((id) => !found.has(id))], (id) => {
         const document = found.has(id) ? this.#documentFor(id, Infinity) : this.#documents.get(id)
         document?.adopt(found.get(id) ?? [], before.get(id) ?? [])
