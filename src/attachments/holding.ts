@@ -21,7 +21,6 @@ export class Holding {
   readonly names: ReadonlySet<string>
   /** The `freeing` stamps of tabs that are still at work. */
   readonly liveStamps: readonly string[]
-  readonly isBeingFreed: boolean
   readonly isWhole: boolean
 
   constructor(names: readonly string[], now: number) {
@@ -30,9 +29,12 @@ export class Holding {
     this.size = Number.isNaN(size) ? undefined : size
     const live = this.stamps('freeing').filter(({ at }) => Math.abs(now - at) < FREEING_MS)
     this.liveStamps = live.map(({ name }) => name)
-    this.isBeingFreed = live.length > 0
     const isChunk = (name: string): boolean => /^[1-9]\d*$/.test(name) && Number(name) < partCount(size)
     this.isWhole = !this.isBeingFreed && names.filter(isChunk).length === partCount(size) - 1
+  }
+
+  get isBeingFreed(): boolean {
+    return this.liveStamps.length > 0
   }
 
   hasPart(part: number): boolean {
