@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { gunzipSync } from 'node:zlib'
-import { MemoryStorage } from 'reconverge'
 import { expect, test } from 'vitest'
 import { decodeMessage, encodeMessage } from '../../../src/attachments/messages.ts'
 import { join, loaded } from '../storage/clients.ts'
+import { storageFrom } from '../storage/support.ts'
 import { MESSAGES } from './samples.ts'
 import { CHUNK } from './support.ts'
 
@@ -30,9 +30,7 @@ async function expectContents(session) {
 }
 
 test('frozen storage with attachments opens', async () => {
-  const storage = new MemoryStorage()
-  for (const [key, value] of Object.entries(frozen.storage))
-    await storage.set(key, Buffer.from(value, 'base64'))
+  const storage = await storageFrom(frozen.storage)
   const { session, errors } = join({ storage })
   await expectContents(session)
   expect(errors).toEqual([])

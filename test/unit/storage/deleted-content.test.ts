@@ -2,10 +2,7 @@ import { MemoryStorage } from 'reconverge'
 import { expect, test } from 'vitest'
 import { linkedPeers, textOf, write } from '../../support/tapped-clients.ts'
 import { useVirtualTime } from '../../support/virtual-time.ts'
-import { bytesIn, contentsOf, copyOf, editor, noise, openStore, storedText, watched } from './support.ts'
-
-const holds = async (storage: MemoryStorage, text: string) =>
-  (await contentsOf(storage)).some(([, value]) => Buffer.from(value).includes(text))
+import { bytesIn, copyOf, editor, holds, noise, openStore, storedText, watched } from './support.ts'
 
 async function storeAndDelete(adapter, secret: string) {
   const opened = openStore(adapter)

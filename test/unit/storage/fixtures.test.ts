@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { MemoryStorage, readOnlyKey } from '../../../src/index.ts'
+import { readOnlyKey } from '../../../src/index.ts'
 import { join, loaded } from './clients.ts'
-import { watched } from './support.ts'
+import { storageFrom, watched } from './support.ts'
 
 const read = (name: string) => readFileSync(new URL(`../../fixtures/format-1/${name}`, import.meta.url))
 const fixture = JSON.parse(read('session.json').toString())
@@ -21,10 +21,7 @@ const INITIAL = {
 }
 
 async function openStored(options, sessionId = 'fixture') {
-  const storage = watched(new MemoryStorage())
-  for (const [key, value] of Object.entries<string>(JSON.parse(read('storage.json').toString()))) {
-    await storage.inner.set(key, Buffer.from(value, 'base64'))
-  }
+  const storage = watched(await storageFrom(JSON.parse(read('storage.json').toString())))
   return { storage, ...join({ storage }, options, sessionId) }
 }
 

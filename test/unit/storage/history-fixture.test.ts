@@ -1,25 +1,16 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import * as Y from 'yjs'
-import { MemoryStorage } from '../../../src/index.ts'
 import { useVirtualTime } from '../../support/virtual-time.ts'
 import { join, loaded } from './clients.ts'
-import { contentsOf } from './support.ts'
+import { holds, storageFrom } from './support.ts'
 
 const fixture = JSON.parse(
   readFileSync(new URL('../../fixtures/history-1/history.json', import.meta.url), 'utf8'),
 )
 
-async function storedSession() {
-  const storage = new MemoryStorage()
-  for (const [key, value] of Object.entries<string>(fixture.storage)) {
-    await storage.set(key, Buffer.from(value, 'base64'))
-  }
-  return storage
-}
-
 test('a stored document that keeps its history still has it after a start that merely compacts', async () => {
-  const storage = await storedSession()
+  const storage = await storageFrom(fixture.storage)
   const first = join({ storage }, {}, 'history')
   await loaded(first.session.openYDoc('kept'))
   await first.session.compact()
@@ -34,9 +25,8 @@ test('a stored document that keeps its history still has it after a start that m
 
 test('a stored record that is marked as deleting content makes the next start remove that content', async () => {
   const pass = useVirtualTime()
-  const storage = await storedSession()
-  const holdsDeleted = async () =>
-    (await contentsOf(storage)).some(([, value]) => Buffer.from(value).includes('hunter2'))
+  const storage = await storageFrom(fixture.storage)
+  const holdsDeleted = () => holds(storage, 'hunter2')
   expect(await holdsDeleted()).toBe(true)
   const { session, errors } = join({ storage }, {}, 'history')
   await session.listDocuments()

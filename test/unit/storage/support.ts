@@ -87,6 +87,17 @@ export async function contentsOf(storage: MemoryStorage) {
   return Promise.all(keys.map(async (key) => [key, (await storage.get(key)) as Uint8Array] as const))
 }
 
+export async function holds(storage: MemoryStorage, text: string) {
+  return (await contentsOf(storage)).some(([, value]) => Buffer.from(value).includes(text))
+}
+
+/** Storage with a fixture's keys, and its values in base64. */
+export async function storageFrom(entries: Record<string, string>) {
+  const storage = new MemoryStorage()
+  for (const [key, value] of Object.entries(entries)) await storage.set(key, Buffer.from(value, 'base64'))
+  return storage
+}
+
 export async function copyOf(storage: MemoryStorage) {
   const copy = new MemoryStorage()
   for (const [key, value] of await contentsOf(storage)) await copy.set(key, value)
